@@ -1,0 +1,113 @@
+//! The decision: whether a card opens a target under a policy.
+
+use std::time::Duration;
+
+use crate::{
+    DocumentNumber, Reason, Timestamp,
+    card::VerifiedCard,
+    path::{Target, ancestors},
+    policy::{Access, Epoch, Layout, Place, Policy},
+};
+
+/// Where and when a check is made.
+#[derive(Clone, Copy, Debug)]
+pub struct Circumstances<'a> {
+    pub now: Timestamp,
+    /// How far the clocks of authority and enforcer may differ.
+    pub leeway: Duration,
+    /// `None` leaves the card's sites unchecked.
+    pub site: Option<&'a str>,
+}
+
+/// The outcome of a check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Decision {
+    pub reason: Reason,
+    /// The most specific document at the target.
+    pub document: Option<DocumentNumber>,
+}
+
+impl From<Reason> for Decision {
+    fn from(reason: Reason) -> Self {
+        Self { reason, document: None }
+    }
+}
+
+/// A card that is good here and now. What it opens is all that is left to ask.
+#[derive(Clone, Copy, Debug)]
+pub struct Pass<'a> {
+    card: &'a VerifiedCard,
+    epoch: &'a Epoch,
+}
+
+impl<'a> Pass<'a> {
+    /// Checks all that does not depend on the target.
+    #[inline]
+    pub fn new(policy: &'a Policy, card: &'a VerifiedCard, at: &Circumstances<'_>) -> Result<Self, Reason> {
+        let claims = card.claims();
+        let deny_if = |condition: bool, reason: Reason| if condition { Err(reason) } else { Ok(()) };
+        // A card can come from a cache that is older than the policy.
+        deny_if(policy.key(card.key()).is_none(), Reason::UnknownKey)?;
+        deny_if(policy.is_revoked(claims.id), Reason::Revoked)?;
+        if let Some(standing) = policy.standing(claims.customer) {
+            deny_if(claims.id < standing.revoked_before, Reason::Revoked)?;
+            deny_if(claims.id < standing.struck_before, Reason::StruckOut)?;
+            deny_if(standing.cutoff(claims.id).is_some_and(|cutoff| at.now >= cutoff), Reason::Superseded)?;
+        }
+        deny_if(at.now >= claims.expires_at.plus(at.leeway), Reason::Expired)?;
+        deny_if(at.now.plus(at.leeway) < claims.issued_at, Reason::NotYetValid)?;
+        deny_if(policy.revision() < claims.needs, Reason::Behind)?;
+        let epoch = policy.epoch(claims.epoch).filter(|epoch| epoch.header().width == claims.bits.width());
+        let epoch = epoch.ok_or(Reason::UnknownEpoch)?;
+        let elsewhere = |site| !claims.sites.is_empty() && !claims.sites.iter().any(|listed| listed == site);
+        deny_if(at.site.is_some_and(elsewhere), Reason::WrongSite)?;
+        Ok(Self { card, epoch })
+    }
+
+    #[inline]
+    fn opens(&self, place: Place) -> bool {
+        let (claims, document) = (self.card.claims(), place.document());
+        place.access() == Access::Priced
+            && document.0 < claims.horizon
+            && self.epoch.bit(document).is_some_and(|first| claims.bits.opens(self.epoch.hasher(), document, first))
+    }
+}
+
+/// Decides a check. `pass` is called only when the target is not public.
+#[inline]
+pub fn decide<'a>(policy: &Policy, target: &Target<'_>, pass: impl FnOnce() -> Result<Pass<'a>, Reason>) -> Decision {
+    let mut covering = covering(policy, target);
+    let nearest = covering.next();
+    let decided = |reason| Decision { reason, document: nearest.map(Place::document) };
+    if nearest.is_some_and(|place| place.access() == Access::Public) {
+        return decided(Reason::Public);
+    }
+    // The card is judged before the path, so that strangers learn nothing of the catalogue.
+    let pass = match pass() {
+        Ok(pass) => pass,
+        Err(reason) => return decided(reason),
+    };
+    decided(match nearest {
+        None => Reason::UnknownPath,
+        Some(place) if place.access() == Access::Withdrawn => Reason::Withdrawn,
+        Some(place) if pass.opens(place) || covering.any(|wider| pass.opens(wider)) => Reason::Open,
+        Some(place) if place.document().0 >= pass.card.claims().horizon => Reason::BeyondHorizon,
+        Some(_) => Reason::NotOnCard,
+    })
+}
+
+/// The documents that cover a target, most specific first: longer paths, and then those that name the host.
+#[inline]
+fn covering<'a>(policy: &'a Policy, target: &'a Target<'_>) -> impl Iterator<Item = Place> + 'a {
+    let (layout, host, path) = (policy.layout(), target.host(), target.path());
+    let prefixes = std::iter::once_with(move || {
+        let searched = if layout.prefix_levels == 0 { &[] } else { path };
+        let slashes = ancestors(searched).count();
+        let levels = (1..=slashes).rev().map(Layout::level);
+        ancestors(searched).zip(levels).filter(|(_, level)| layout.prefix_levels & level != 0).map(|(prefix, _)| prefix)
+    });
+    let hosts = [host, &[]].into_iter().skip(usize::from(host.is_empty() || !layout.hosts));
+    std::iter::once(path)
+        .chain(prefixes.flatten())
+        .flat_map(move |path| hosts.clone().filter_map(move |host| policy.place(host, path)))
+}

@@ -1,0 +1,153 @@
+//! Identifiers. Those that the authority counts up carry its generation, so a restore never reuses one.
+
+use std::{fmt, str::FromStr};
+
+use ed25519_dalek::VerifyingKey;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+/// Text or bytes that are not the identifier they should be.
+#[derive(Debug, thiserror::Error)]
+#[error("not a valid {0}")]
+pub struct BadId(&'static str);
+
+macro_rules! byte_id {
+    ($(#[$doc:meta])* $name:ident, $len:literal, $word:literal) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub struct $name(#[serde(with = "serde_bytes")] pub [u8; $len]);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = BadId;
+
+            fn from_str(text: &str) -> Result<Self, BadId> {
+                let mut bytes = [0; $len];
+                hex::decode_to_slice(text, &mut bytes).map_err(|_| BadId($word))?;
+                Ok(Self(bytes))
+            }
+        }
+
+        impl TryFrom<&[u8]> for $name {
+            type Error = BadId;
+
+            fn try_from(bytes: &[u8]) -> Result<Self, BadId> {
+                bytes.try_into().map(Self).map_err(|_| BadId($word))
+            }
+        }
+    };
+}
+
+byte_id!(
+    /// Names a library. It is derived from the root key, so pinning the root pins the library.
+    LibraryId, 8, "library id"
+);
+byte_id!(
+    /// Stands for a customer wherever the name must not go: on cards and at enforcers.
+    Pseudonym, 12, "pseudonym"
+);
+byte_id!(
+    /// The generation and a serial number, both big-endian, so that later cards compare greater.
+    CardId, 12, "card id"
+);
+
+impl LibraryId {
+    pub fn of_root(root: &VerifyingKey) -> Self {
+        let mut id = [0; 8];
+        id.copy_from_slice(&Sha256::digest(root.as_bytes())[..8]);
+        Self(id)
+    }
+}
+
+impl CardId {
+    pub fn new(generation: u32, serial: u64) -> Self {
+        let mut id = [0; 12];
+        id[..4].copy_from_slice(&generation.to_be_bytes());
+        id[4..].copy_from_slice(&serial.to_be_bytes());
+        Self(id)
+    }
+}
+
+/// Leaves generation and serial together within the 53 bits that JSON readers keep exact.
+const SERIAL_BITS: u32 = 21;
+
+macro_rules! counted_id {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub struct $name(pub u64);
+
+        impl $name {
+            /// `None` when the generation has used up its serial numbers.
+            pub fn new(generation: u32, serial: u32) -> Option<Self> {
+                (serial >> SERIAL_BITS == 0).then(|| Self(u64::from(generation) << SERIAL_BITS | u64::from(serial)))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+counted_id!(
+    /// Names an epoch. In a library that was never restored, epochs are 1, 2, 3 and so on.
+    EpochId
+);
+counted_id!(
+    /// Names a signing key.
+    KeyId
+);
+
+/// A document's place in the order of addition, from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct DocumentNumber(pub u32);
+
+impl DocumentNumber {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The position of a change in the authority's log. Every revision of a later generation is greater.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Revision {
+    pub generation: u32,
+    pub position: u64,
+}
+
+impl Revision {
+    #[must_use]
+    pub fn next(self) -> Self {
+        Self { position: self.position.saturating_add(1), ..self }
+    }
+}
+
+impl fmt::Display for Revision {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.generation {
+            0 => self.position.fmt(f),
+            generation => write!(f, "{generation}:{}", self.position),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_later_generation_outranks_every_id_of_an_earlier_one() {
+        assert!(CardId::new(1, 0) > CardId::new(0, u64::MAX));
+        assert!(EpochId::new(1, 0).unwrap() > EpochId::new(0, (1 << SERIAL_BITS) - 1).unwrap());
+        assert_eq!(EpochId::new(0, 1 << SERIAL_BITS), None);
+        assert!(Revision { generation: 1, position: 0 } > Revision { generation: 0, position: u64::MAX });
+    }
+}

@@ -1,0 +1,125 @@
+//! The policy table: all that an enforcer knows.
+//!
+//! A clone shares its memory with the original and an edit copies only what it touches. So a change is applied to a
+//! clone and published whole, or dropped whole, while checks go on reading the original.
+
+mod edit;
+mod epoch;
+mod index;
+mod standing;
+mod state_hash;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use ed25519_dalek::VerifyingKey;
+pub use edit::{Edit, EditError, Fact, Layout};
+pub use epoch::{Epoch, EpochHeader, Mark};
+use imbl::OrdMap;
+pub use index::{Access, Fingerprint, Place};
+pub use standing::{Cutoff, Standing};
+pub use state_hash::StateHash;
+
+use self::index::Index;
+use crate::{CardId, EpochId, KeyId, LibraryId, Pseudonym, Revision, Timestamp};
+
+/// The policy of one library at one revision.
+#[derive(Clone, Debug)]
+pub struct Policy {
+    library: LibraryId,
+    revision: Revision,
+    layout: Layout,
+    strike_window: u64,
+    keys: BTreeMap<KeyId, VerifyingKey>,
+    index: Index,
+    epochs: BTreeMap<EpochId, Arc<Epoch>>,
+    revocations: OrdMap<CardId, Timestamp>,
+    standings: OrdMap<Pseudonym, Standing>,
+    /// The part of the state hash that comes from facts; the index and the epochs keep their own.
+    facts_hash: StateHash,
+}
+
+impl Policy {
+    /// A policy that knows nothing, and so opens nothing.
+    pub fn empty(library: LibraryId) -> Self {
+        Self {
+            library,
+            revision: Revision::default(),
+            layout: Layout::default(),
+            strike_window: 0,
+            keys: BTreeMap::new(),
+            index: Index::default(),
+            epochs: BTreeMap::new(),
+            revocations: OrdMap::new(),
+            standings: OrdMap::new(),
+            facts_hash: StateHash::default(),
+        }
+    }
+
+    pub fn library(&self) -> LibraryId {
+        self.library
+    }
+
+    pub fn revision(&self) -> Revision {
+        self.revision
+    }
+
+    pub fn set_revision(&mut self, revision: Revision) {
+        self.revision = revision;
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// How long a strike counts.
+    pub fn strike_window(&self) -> std::time::Duration {
+        std::time::Duration::from_secs(self.strike_window)
+    }
+
+    pub fn key(&self, id: KeyId) -> Option<&VerifyingKey> {
+        self.keys.get(&id)
+    }
+
+    #[inline]
+    pub fn epoch(&self, id: EpochId) -> Option<&Epoch> {
+        self.epochs.get(&id).map(Arc::as_ref)
+    }
+
+    /// The live epochs, oldest first.
+    pub fn epochs(&self) -> impl Iterator<Item = (EpochId, &Epoch)> {
+        self.epochs.iter().map(|(&id, epoch)| (id, epoch.as_ref()))
+    }
+
+    /// What is at exactly this host and path. The empty host stands for documents that name none.
+    #[inline]
+    pub fn place(&self, host: &[u8], path: &[u8]) -> Option<Place> {
+        self.index.get(self.layout.fingerprint(host, path))
+    }
+
+    /// How many paths are known, withdrawn ones included.
+    pub fn paths(&self) -> usize {
+        self.index.len()
+    }
+
+    pub fn is_revoked(&self, card: CardId) -> bool {
+        self.revocations.contains_key(&card)
+    }
+
+    /// Each revoked card, with its expiry.
+    pub fn revocations(&self) -> impl Iterator<Item = (CardId, Timestamp)> {
+        self.revocations.iter().map(|(&card, &expiry)| (card, expiry))
+    }
+
+    pub fn standing(&self, customer: Pseudonym) -> Option<&Standing> {
+        self.standings.get(&customer)
+    }
+
+    pub fn standings(&self) -> impl Iterator<Item = (Pseudonym, &Standing)> {
+        self.standings.iter().map(|(&customer, standing)| (customer, standing))
+    }
+
+    /// Equal for equal content, whatever edits led to it.
+    pub fn state_hash(&self) -> StateHash {
+        self.epochs.values().fold(self.facts_hash + self.index.hash(), |sum, epoch| sum + epoch.hash())
+    }
+}

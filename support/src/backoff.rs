@@ -1,0 +1,43 @@
+//! Pauses between retries.
+
+use std::time::Duration;
+
+/// Doubles up to a ceiling, with jitter, so that a fleet does not come back all at once.
+#[derive(Clone, Debug)]
+pub struct Backoff {
+    first: Duration,
+    ceiling: Duration,
+    next: Duration,
+}
+
+impl Backoff {
+    pub const fn new(first: Duration, ceiling: Duration) -> Self {
+        Self { first, ceiling, next: first }
+    }
+
+    /// Between half of the current step and all of it.
+    pub fn pause(&mut self) -> Duration {
+        let step = self.next;
+        self.next = step.saturating_mul(2).min(self.ceiling);
+        step.mul_f64(rand::random_range(0.5..=1.0))
+    }
+
+    pub fn reset(&mut self) {
+        self.next = self.first;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pauses_grow_to_the_ceiling_and_differ() {
+        let mut backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(8));
+        let pauses: Vec<_> = (0..20).map(|_| backoff.pause().as_secs_f64()).collect();
+        assert!(pauses[0] <= 1.0 && pauses[3..].iter().all(|pause| (4.0..=8.0).contains(pause)));
+        assert_ne!(pauses[18], pauses[19]);
+        backoff.reset();
+        assert!(backoff.pause() <= Duration::from_secs(1));
+    }
+}

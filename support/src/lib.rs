@@ -1,0 +1,45 @@
+//! What both binaries need from the operating system: files, settings, logs, signals, the clock and a connection.
+//!
+//! This crate serves the other bitcard crates. It is not an interface for other programs.
+
+mod backoff;
+pub mod client;
+pub mod files;
+pub mod process;
+pub mod settings;
+
+use std::time::SystemTime;
+
+pub use backoff::Backoff;
+use bitcard_common::Timestamp;
+
+/// The system's time.
+#[inline]
+pub fn now() -> Timestamp {
+    Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()))
+}
+
+/// A time as RFC 3339, in UTC.
+pub fn date(time: Timestamp) -> String {
+    let since = std::time::Duration::from_secs(time.min(Timestamp::MAX).0);
+    humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + since).to_string()
+}
+
+/// An error and its causes on one line. A cause that is already quoted is not repeated.
+pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
+    let causes = std::iter::successors(error.source(), |cause| cause.source()).map(ToString::to_string);
+    causes.fold(error.to_string(), |line, cause| if line.contains(&cause) { line } else { format!("{line}: {cause}") })
+}
+
+/// Text from outside with its control characters escaped, so that it cannot forge a line or steer a terminal.
+pub fn printable(text: &str) -> String {
+    let steers = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars().fold(String::new(), |mut shown, c| {
+        if steers(c) {
+            shown.extend(c.escape_default())
+        } else {
+            shown.push(c)
+        }
+        shown
+    })
+}
