@@ -1,0 +1,65 @@
+//! Errors that say where in which file, and why.
+
+use std::{fmt, io, path::Path};
+
+/// What is wrong, before it is known in which file.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    line: Option<u64>,
+    column: Option<String>,
+    cause: String,
+}
+
+impl Fault {
+    pub(crate) fn new(cause: impl fmt::Display) -> Self {
+        Self { line: None, column: None, cause: cause.to_string() }
+    }
+
+    /// Keeps a line that is already known.
+    pub(crate) fn at_line(self, line: u64) -> Self {
+        Self { line: self.line.or(Some(line)), ..self }
+    }
+
+    pub(crate) fn in_column(self, column: impl fmt::Display) -> Self {
+        Self { column: Some(column.to_string()), ..self }
+    }
+
+    pub(crate) fn in_file(self, path: &Path) -> ImportError {
+        ImportError { file: path.display().to_string(), line: self.line, column: self.column, cause: self.cause }
+    }
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+/// A file that cannot be read, or that says something ambiguous or wrong.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub struct ImportError {
+    pub file: String,
+    /// From 1.
+    pub line: Option<u64>,
+    /// As the header names it.
+    pub column: Option<String>,
+    pub cause: String,
+}
+
+impl fmt::Display for ImportError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.file)?;
+        self.line.iter().try_for_each(|line| write!(f, ", line {line}"))?;
+        self.column.iter().try_for_each(|column| write!(f, ", column {column}"))?;
+        write!(f, ": {}", self.cause)
+    }
+}
+
+/// A value from a file, quoted and cut short for a message.
+pub(crate) fn quote(value: &str) -> String {
+    match value.char_indices().nth(60) {
+        Some((cut, _)) => format!("{:?}…", &value[..cut]),
+        None => format!("{value:?}"),
+    }
+}
