@@ -23,7 +23,9 @@ const PRINTED: &[&str] = &[
     "ImportCatalogResponse",
     "Key",
     "Laggard",
+    "GetClusterResponse",
     "Leak",
+    "Member",
     "ListedCard",
     "ListedDocument",
     "ListedStrike",
@@ -42,6 +44,7 @@ const WORDS: &[(&str, &str)] = &[
     ("CardSummary.encoding", "Encoding"),
     ("DiffEpochsResponse.objective", "Objective"),
     ("GetStatusResponse.replanning", "Replanning"),
+    ("Member.state", "MemberState"),
     ("Key.state", "KeyState"),
     ("Epoch.objective", "Objective"),
     ("Epoch.state", "EpochState"),
@@ -79,5 +82,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     for field in FLATTENED {
         builder = builder.field_attribute(path(field), "#[serde(flatten)]");
     }
-    Ok(builder.compile_fds(descriptors)?)
+    builder.compile_fds(descriptors)?;
+
+    println!("cargo::rerun-if-changed=envoy");
+    let envoy = protox::compile(["envoy/ext_authz.proto"], ["."])?;
+    Ok(tonic_prost_build::configure().bytes(".").compile_fds(envoy)?)
 }

@@ -9,6 +9,9 @@ use crate::{
     policy::{Access, Epoch, Layout, Place, Policy},
 };
 
+/// The most that an enforcer's leeway can be. The authority remembers a card for at least this long past its expiry.
+pub const MAX_LEEWAY: Duration = Duration::from_secs(15 * 60);
+
 /// Where and when a check is made.
 #[derive(Clone, Copy, Debug)]
 pub struct Circumstances<'a> {
@@ -38,6 +41,7 @@ impl From<Reason> for Decision {
 pub struct Pass<'a> {
     card: &'a VerifiedCard,
     epoch: &'a Epoch,
+    horizon: u32,
 }
 
 impl<'a> Pass<'a> {
@@ -48,11 +52,13 @@ impl<'a> Pass<'a> {
         let deny_if = |condition: bool, reason: Reason| if condition { Err(reason) } else { Ok(()) };
         // A card can come from a cache that is older than the policy.
         deny_if(policy.key(card.key()).is_none(), Reason::UnknownKey)?;
-        deny_if(policy.is_revoked(claims.id), Reason::Revoked)?;
-        if let Some(standing) = policy.standing(claims.customer) {
-            deny_if(claims.id < standing.revoked_before, Reason::Revoked)?;
-            deny_if(claims.id < standing.struck_before, Reason::StruckOut)?;
-            deny_if(standing.cutoff(claims.id).is_some_and(|cutoff| at.now >= cutoff), Reason::Superseded)?;
+        for policy in policy.with_inheritance() {
+            deny_if(policy.is_revoked(claims.id), Reason::Revoked)?;
+            if let Some(standing) = policy.standing(claims.customer) {
+                deny_if(claims.id < standing.revoked_before, Reason::Revoked)?;
+                deny_if(claims.id < standing.struck_before, Reason::StruckOut)?;
+                deny_if(standing.cutoff(claims.id).is_some_and(|cutoff| at.now >= cutoff), Reason::Superseded)?;
+            }
         }
         deny_if(at.now >= claims.expires_at.plus(at.leeway), Reason::Expired)?;
         deny_if(at.now.plus(at.leeway) < claims.issued_at, Reason::NotYetValid)?;
@@ -61,21 +67,38 @@ impl<'a> Pass<'a> {
         let epoch = epoch.ok_or(Reason::UnknownEpoch)?;
         let elsewhere = |site| !claims.sites.is_empty() && !claims.sites.iter().any(|listed| listed == site);
         deny_if(at.site.is_some_and(elsewhere), Reason::WrongSite)?;
-        Ok(Self { card, epoch })
+        Ok(Self { card, epoch, horizon: claims.horizon.min(policy.shared_numbers(claims.id.generation())) })
     }
 
     #[inline]
     fn opens(&self, place: Place) -> bool {
         let (claims, document) = (self.card.claims(), place.document());
         place.access() == Access::Priced
-            && document.0 < claims.horizon
+            && document.0 < self.horizon
             && self.epoch.bit(document).is_some_and(|first| claims.bits.opens(self.epoch.hasher(), document, first))
     }
 }
 
-/// Decides a check. `pass` is called only when the target is not public.
+/// Decides a check. `pass` is the reader's card, or why there is no good one.
 #[inline]
-pub fn decide<'a>(policy: &Policy, target: &Target<'_>, pass: impl FnOnce() -> Result<Pass<'a>, Reason>) -> Decision {
+pub fn decide(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reason>) -> Decision {
+    let decision = decide_as_spelt(policy, target, pass);
+    // What a prefix opens must not include another spelling of a document under it that is closed.
+    if decision.reason.allows()
+        && policy.layout().prefix_levels != 0
+        && let Some(alias) = target.alias()
+        && [target.host(), &[]].iter().all(|host| policy.place(host, target.path()).is_none())
+        && let stricter = decide_as_spelt(policy, &alias, pass)
+        && stricter.document.is_some()
+        && !stricter.reason.allows()
+    {
+        return stricter;
+    }
+    decision
+}
+
+#[inline]
+fn decide_as_spelt(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reason>) -> Decision {
     let mut covering = covering(policy, target);
     let nearest = covering.next();
     let decided = |reason| Decision { reason, document: nearest.map(Place::document) };
@@ -83,7 +106,7 @@ pub fn decide<'a>(policy: &Policy, target: &Target<'_>, pass: impl FnOnce() -> R
         return decided(Reason::Public);
     }
     // The card is judged before the path, so that strangers learn nothing of the catalogue.
-    let pass = match pass() {
+    let pass = match pass {
         Ok(pass) => pass,
         Err(reason) => return decided(reason),
     };
@@ -91,7 +114,7 @@ pub fn decide<'a>(policy: &Policy, target: &Target<'_>, pass: impl FnOnce() -> R
         None => Reason::UnknownPath,
         Some(place) if place.access() == Access::Withdrawn => Reason::Withdrawn,
         Some(place) if pass.opens(place) || covering.any(|wider| pass.opens(wider)) => Reason::Open,
-        Some(place) if place.document().0 >= pass.card.claims().horizon => Reason::BeyondHorizon,
+        Some(place) if place.document().0 >= pass.horizon => Reason::BeyondHorizon,
         Some(_) => Reason::NotOnCard,
     })
 }

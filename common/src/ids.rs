@@ -71,6 +71,11 @@ impl CardId {
         id[4..].copy_from_slice(&serial.to_be_bytes());
         Self(id)
     }
+
+    #[inline]
+    pub fn generation(self) -> u32 {
+        u32::from_be_bytes([self.0[0], self.0[1], self.0[2], self.0[3]])
+    }
 }
 
 /// Leaves generation and serial together within the 53 bits that JSON readers keep exact.

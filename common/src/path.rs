@@ -52,6 +52,21 @@ impl<'a> Target<'a> {
         Self { host: host.unwrap_or_default().as_bytes().into(), path: path.as_bytes().into() }
     }
 
+    /// The path that a lenient server takes this one for, where that differs: with `\` as `/`, without what follows
+    /// a `;` in each segment, and without slashes, dots and spaces at the end.
+    pub fn alias(&self) -> Option<Target<'_>> {
+        let trailing = |byte: &u8| b"/. ".contains(byte);
+        if !self.path.last().is_some_and(trailing) && !self.path.iter().any(|byte| b";\\".contains(byte)) {
+            return None;
+        }
+        let segments = self.path.split(|byte| b"/\\".contains(byte));
+        let names =
+            segments.filter_map(|segment| segment.split(|&byte| byte == b';').next()).filter(|name| !name.is_empty());
+        let mut path: Vec<_> = names.flat_map(|name| [&b"/"[..], name]).flatten().copied().collect();
+        while path.pop_if(|last| trailing(last)).is_some() {}
+        (!path.is_empty()).then(|| Target { host: Cow::Borrowed(&self.host), path: path.into() })
+    }
+
     /// Lower case and without a port. Empty when there is none.
     pub fn host(&self) -> &[u8] {
         &self.host

@@ -35,6 +35,7 @@ macro_rules! reasons {
 reasons! {
     Open 200 "open" "the card opens this document",
     Public 200 "public" "this path needs no card",
+    Preflight 200 "preflight" "a CORS preflight request needs no card",
     NoCard 401 "no-card" "no card was presented",
     MalformedCard 401 "malformed-card" "the text is not a card",
     OversizedCard 401 "oversized-card" "the card is longer than the limit",
@@ -46,7 +47,7 @@ reasons! {
     Expired 401 "expired" "the card has expired",
     UnknownEpoch 401 "unknown-epoch" "the card's epoch is not live",
     Revoked 401 "revoked" "the card was revoked",
-    Superseded 401 "superseded" "the order has shrunk and the card's grace is over",
+    Superseded 401 "superseded" "the order has shrunk or ended, and the card's grace is over",
     StruckOut 401 "struck-out" "the holder has reached the card's strike limit",
     MissingTarget 403 "missing-target" "the request does not name exactly one target",
     BadTarget 403 "bad-target" "the target is not a well-formed path",
@@ -58,12 +59,13 @@ reasons! {
     NoPolicy 503 "no-policy" "the enforcer has no verified policy yet",
     StalePolicy 503 "stale-policy" "the enforcer has not heard from the authority within its staleness limit",
     Behind 503 "behind" "the enforcer lacks the revision that the card needs",
+    Overloaded 503 "overloaded" "the enforcer is at its limit of connections",
 }
 
 impl Reason {
     /// Whether the request may go on.
     pub const fn allows(self) -> bool {
-        matches!(self, Self::Open | Self::Public)
+        matches!(self, Self::Open | Self::Public | Self::Preflight)
     }
 
     pub fn from_name(name: &str) -> Option<Self> {

@@ -3,7 +3,7 @@
 use bitcard_common::{
     BadId, CardId, DocumentNumber, EpochId, KeyId, Timestamp,
     bits::{BitsError, Width},
-    policy::{Cutoff, Edit, EpochHeader, Fact, Fingerprint, Layout, Mark, Place, Standing},
+    policy::{Cutoff, Edit, EpochHeader, Fact, Fingerprint, Layout, Lineage, Mark, Place, Standing},
     positions::Secret,
 };
 use bytes::Bytes;
@@ -74,6 +74,15 @@ fn fact_to_wire(fact: Fact) -> Wire {
             Wire::Layout(v1::LayoutEdit { fingerprint_key: copy(&fingerprint_key.0), prefix_levels, hosts })
         }
         Fact::StrikeWindow(seconds) => Wire::StrikeWindowSeconds(seconds),
+        Fact::Lifetime(seconds) => Wire::LifetimeSeconds(seconds),
+        Fact::Lineage(Lineage { ancestors, epochs, keys }) => Wire::Lineage(v1::LineageEdit {
+            ancestors: ancestors
+                .iter()
+                .map(|&(generation, documents)| v1::Ancestor { generation, documents })
+                .collect(),
+            epochs: epochs.iter().map(|id| id.0).collect(),
+            keys: keys.iter().map(|id| id.0).collect(),
+        }),
         Fact::Key(id, key) => Wire::Key(v1::KeyEdit { id: id.0, public_key: key.map(|key| copy(&key)) }),
         Fact::Epoch(id, header) => {
             let header = header.map(|EpochHeader { width, secret, mark }| v1::EpochHeader {
@@ -118,6 +127,12 @@ fn from_wire(edit: Wire) -> Result<Edit, PartError> {
             Fact::Layout(Layout { fingerprint_key: Secret(key(&fingerprint_key)?), prefix_levels, hosts })
         }
         Wire::StrikeWindowSeconds(seconds) => Fact::StrikeWindow(seconds),
+        Wire::LifetimeSeconds(seconds) => Fact::Lifetime(seconds),
+        Wire::Lineage(edit) => Fact::Lineage(Lineage {
+            ancestors: edit.ancestors.iter().map(|ancestor| (ancestor.generation, ancestor.documents)).collect(),
+            epochs: edit.epochs.into_iter().map(EpochId).collect(),
+            keys: edit.keys.into_iter().map(KeyId).collect(),
+        }),
         Wire::Key(edit) => Fact::Key(KeyId(edit.id), edit.public_key.as_deref().map(key).transpose()?),
         Wire::Epoch(edit) => Fact::Epoch(EpochId(edit.id), edit.header.map(epoch_header).transpose()?),
         Wire::Revocation(edit) => Fact::Revocation(card_id(&edit.card_id)?, edit.expires_at.map(Timestamp)),
@@ -193,6 +208,12 @@ mod tests {
         let edits = [
             Edit::Fact(Fact::Layout(layout)),
             Edit::Fact(Fact::StrikeWindow(60)),
+            Edit::Fact(Fact::Lifetime(70)),
+            Edit::Fact(Fact::Lineage(Lineage {
+                ancestors: vec![(1, 2)],
+                epochs: vec![EpochId(3)],
+                keys: vec![KeyId(4)],
+            })),
             Edit::Fact(Fact::Epoch(EpochId(1), Some(header))),
             Edit::Fact(Fact::Revocation(CardId::new(0, 9), Some(Timestamp(10)))),
             Edit::Fact(Fact::Standing(Pseudonym([5; 12]), Some(standing))),

@@ -14,6 +14,12 @@ pub mod v1 {
     tonic::include_proto!("bitcard.v1");
 }
 
+/// As much of Envoy's external authorisation service as an enforcer uses.
+#[allow(clippy::all, clippy::restriction, rustdoc::all, reason = "generated code")]
+pub mod envoy {
+    tonic::include_proto!("envoy.service.auth.v3");
+}
+
 /// The encoded descriptors, for server reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 

@@ -30,6 +30,7 @@ words! {
     KeyState "KEY_STATE_",
     Replanning "REPLANNING_",
     Lag "LAG_",
+    MemberState "MEMBER_STATE_",
     Objective "OBJECTIVE_",
     Role "ROLE_",
     RolloutPhase "ROLLOUT_PHASE_",

@@ -2,19 +2,22 @@
 
 use std::{fmt, time::Duration};
 
+use futures_util::{StreamExt, stream::FuturesUnordered};
 use serde::{Deserialize, Serialize};
 use tonic::{
     Request, Status,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
-    transport::{Certificate, Channel, ClientTlsConfig, Endpoint},
+    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Uri},
 };
+use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
 
 use crate::describe;
 
 /// For TCP and TLS together.
 const CONNECT_LIMIT: Duration = Duration::from_secs(5);
-const PING_INTERVAL: Duration = Duration::from_secs(10);
+const PING_INTERVAL: Duration = Duration::from_secs(4);
+const HEAD_START: Duration = Duration::from_millis(150);
 
 /// What the generated clients are built on.
 pub type Connection = InterceptedService<Channel, Bearer>;
@@ -69,16 +72,37 @@ impl Context {
         self.authority.iter().try_for_each(|address| self.endpoint(address).map(drop))
     }
 
-    /// Connects to the first address that answers.
+    /// Connects to the first member that is in touch with a majority, or else to any that answers.
+    ///
+    /// Each address gets a short head start, so one that hangs delays the next only a little.
     pub async fn connect(&self) -> Result<Connection, ConnectError> {
-        let mut failure = ConnectError::NoAddress;
-        for address in &self.authority {
-            match self.connect_to(address).await {
-                Ok(connection) => return Ok(connection),
-                Err(error) => failure = error,
+        let attempt = async |(address, place): (&String, u32)| {
+            tokio::time::sleep(HEAD_START * place).await;
+            let channel = self.channel(address).await?;
+            let mut health = HealthClient::new(channel.clone());
+            let asked = tokio::time::timeout(CONNECT_LIMIT, health.check(HealthCheckRequest::default()));
+            let serving = self.authority.len() == 1
+                || matches!(asked.await, Ok(Ok(answer)) if answer.get_ref().status() == ServingStatus::Serving);
+            Ok((InterceptedService::new(channel, Bearer::new(&self.token)?), serving))
+        };
+        let mut attempts = FuturesUnordered::new();
+        for place in self.authority.iter().zip(0..) {
+            attempts.push(attempt(place));
+        }
+        let mut best = Err(ConnectError::NoAddress);
+        while let Some(outcome) = attempts.next().await {
+            match outcome {
+                Ok((connection, true)) => return Ok(connection),
+                outcome if best.is_err() => best = outcome.map(|(connection, _)| connection),
+                _ => {}
             }
         }
-        Err(failure)
+        best
+    }
+
+    /// A connection that is made at its first use, and again whenever it has broken.
+    pub fn connect_lazily(&self, address: &str) -> Result<Connection, ConnectError> {
+        Ok(InterceptedService::new(self.endpoint(address)?.connect_lazy(), Bearer::new(&self.token)?))
     }
 
     pub async fn connect_to(&self, address: &str) -> Result<Connection, ConnectError> {
@@ -96,11 +120,8 @@ impl Context {
     }
 
     fn endpoint(&self, address: &str) -> Result<Endpoint, ConnectError> {
-        let bad_address = || ConnectError::Address(address.into());
-        let endpoint = Endpoint::from_shared(address.to_owned()).map_err(|_| bad_address())?;
-        // A token is never sent in the clear.
-        let host = endpoint.uri().host().filter(|_| endpoint.uri().scheme_str() == Some("https"));
-        let name = host.ok_or_else(bad_address)?.trim_matches(['[', ']']);
+        let name = host_of(address)?;
+        let endpoint = Endpoint::from_shared(address.to_owned()).map_err(|_| ConnectError::Address(address.into()))?;
         if !self.ca.contains("-----BEGIN CERTIFICATE-----") {
             return Err(ConnectError::Certificate);
         }
@@ -108,10 +129,17 @@ impl Context {
         endpoint
             .connect_timeout(CONNECT_LIMIT)
             .http2_keep_alive_interval(PING_INTERVAL)
-            .keep_alive_timeout(PING_INTERVAL)
+            .keep_alive_timeout(2 * PING_INTERVAL)
             .tls_config(tls.timeout(CONNECT_LIMIT))
             .map_err(|_| ConnectError::Certificate)
     }
+}
+
+/// The host of an `https://host:port` address. No other scheme will do: a token is never sent in the clear.
+pub fn host_of(address: &str) -> Result<String, ConnectError> {
+    let uri = address.parse::<Uri>().ok().filter(|uri| uri.scheme_str() == Some("https") && uri.path() == "/");
+    let host = uri.as_ref().filter(|uri| uri.port().is_some()).and_then(Uri::host);
+    host.map(|host| host.trim_matches(['[', ']']).into()).ok_or_else(|| ConnectError::Address(address.into()))
 }
 
 /// Puts the token on every call.

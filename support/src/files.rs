@@ -3,7 +3,7 @@
 use std::{
     fs::{self, DirBuilder, File},
     io::{self, Write},
-    os::unix::fs::DirBuilderExt,
+    os::unix::fs::{DirBuilderExt, PermissionsExt},
     path::{Path, PathBuf},
 };
 
@@ -31,6 +31,13 @@ pub fn read_text(path: &Path) -> Result<String, FileError> {
 /// Creates the folder, and those above it, for the owner alone. One that exists is left as it is.
 pub fn create_private_dir(path: &Path) -> Result<(), FileError> {
     DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(at("create", path))
+}
+
+/// Takes away what others may do with the files in a folder.
+pub fn make_private(folder: &Path) -> Result<(), FileError> {
+    let restrict =
+        |entry: io::Result<fs::DirEntry>| fs::set_permissions(entry?.path(), fs::Permissions::from_mode(0o600));
+    fs::read_dir(folder).and_then(|mut entries| entries.try_for_each(restrict)).map_err(at("restrict", folder))
 }
 
 /// Replaces the file with one that only its owner can read.

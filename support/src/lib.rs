@@ -5,6 +5,9 @@
 mod backoff;
 pub mod client;
 pub mod files;
+pub mod manual;
+pub mod metrics;
+pub mod net;
 pub mod process;
 pub mod settings;
 
@@ -17,6 +20,11 @@ use bitcard_common::Timestamp;
 #[inline]
 pub fn now() -> Timestamp {
     Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()))
+}
+
+/// Takes a lock. What is kept under locks here stays whole when a thread dies.
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
 /// A time as RFC 3339, in UTC.

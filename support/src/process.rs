@@ -16,8 +16,20 @@ pub fn start_log(default: Level) -> Result<(), String> {
         Err(_) => LevelFilter::from_level(default),
     };
     let targets = Targets::new().with_default(level.min(LevelFilter::WARN)).with_target("bitcard", level);
+    // A member that is down would fill the log several times a second. `cluster status` shows it.
+    let targets =
+        targets.with_target("openraft", if level >= LevelFilter::DEBUG { LevelFilter::WARN } else { LevelFilter::OFF });
     let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
     tracing_subscriber::registry().with(lines).with(targets).try_init().map_err(|error| error.to_string())
+}
+
+/// Prints why the process gives up, as one line.
+pub fn fail(error: &(dyn std::error::Error + 'static)) -> std::process::ExitCode {
+    _ = io::Write::write_all(
+        &mut io::stderr(),
+        format!("error: {}\n", crate::printable(&crate::describe(error))).as_bytes(),
+    );
+    std::process::ExitCode::FAILURE
 }
 
 /// Lets the process hold as many connections as the system allows it. Many systems start it at 1,024.
@@ -26,6 +38,11 @@ pub fn raise_open_file_limit() {
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
         tracing::debug!(%error, "cannot raise the limit on open files");
     }
+}
+
+/// From here on, files are created for their owner alone, also those that libraries create.
+pub fn keep_files_private() {
+    rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
 }
 
 /// Resolves at SIGTERM or SIGINT. They are caught from this call on, also before the future is polled.

@@ -34,6 +34,12 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T, SettingsError> {
     })
 }
 
+/// Writes a TOML file that only its owner can read.
+pub fn write(path: &Path, settings: &impl Serialize) -> Result<(), SettingsError> {
+    let text = toml::to_string(settings).map_err(|error| SettingsError::Combine(error.to_string()))?;
+    Ok(files::write_private(path, text)?)
+}
+
 /// `under` with every setting that `over` has replaced.
 pub fn overlay<T: Serialize + DeserializeOwned>(under: &T, over: &T) -> Result<T, SettingsError> {
     let table = |settings| toml::Table::try_from(settings).map_err(|error| SettingsError::Combine(error.to_string()));

@@ -43,6 +43,12 @@ pub struct Claims {
 }
 
 impl Claims {
+    /// Half-way through its life, a card is due for renewal.
+    #[inline]
+    pub fn renews_at(&self) -> Timestamp {
+        Timestamp(self.issued_at.0.midpoint(self.expires_at.0.saturating_add(1)))
+    }
+
     pub(super) fn encode(&self) -> Result<Vec<u8>, CoseError> {
         let bits = &self.bits;
         let (tag, parameter) = match bits.encoding() {

@@ -6,7 +6,7 @@ use ed25519_dalek::VerifyingKey;
 use serde::{Deserialize, Serialize};
 use siphasher::sip128::{Hasher128, SipHasher13};
 
-use super::{Epoch, EpochHeader, Fingerprint, Place, Policy, Standing, StateHash};
+use super::{Epoch, EpochHeader, Fingerprint, Lineage, Place, Policy, Standing, StateHash};
 use crate::{CardId, DocumentNumber, EpochId, KeyId, Pseudonym, Timestamp, positions::Secret};
 
 /// How paths are looked up.
@@ -51,6 +51,9 @@ pub enum Fact {
     Layout(Layout),
     /// In seconds.
     StrikeWindow(u64),
+    /// The longest that any card was issued for, in seconds.
+    Lifetime(u64),
+    Lineage(Lineage),
     /// An Ed25519 public key that verifies cards.
     Key(KeyId, Option<[u8; 32]>),
     Epoch(EpochId, Option<EpochHeader>),
@@ -73,6 +76,8 @@ impl Fact {
             }
             Self::Revocation(card, Some(expiry)) => StateHash::of_fields(5, &[&card.0], &[expiry.0]),
             Self::Standing(customer, Some(standing)) => standing.hash(6, *customer),
+            Self::Lifetime(seconds @ 1..) => StateHash::of_fields(7, &[], &[*seconds]),
+            Self::Lineage(lineage) if *lineage != Lineage::default() => lineage.hash(8),
             _ => StateHash::default(),
         }
     }
@@ -132,6 +137,8 @@ impl Policy {
         Ok(match *fact {
             Fact::Layout(layout) => Fact::Layout(std::mem::replace(&mut self.layout, layout)),
             Fact::StrikeWindow(seconds) => Fact::StrikeWindow(std::mem::replace(&mut self.strike_window, seconds)),
+            Fact::Lifetime(seconds) => Fact::Lifetime(std::mem::replace(&mut self.lifetime, seconds)),
+            Fact::Lineage(ref new) => Fact::Lineage(std::mem::replace(Arc::make_mut(&mut self.lineage), new.clone())),
             Fact::Key(id, Some(key)) => {
                 let key = VerifyingKey::from_bytes(&key).map_err(|_| EditError::BadKey(id))?;
                 Fact::Key(id, self.keys.insert(id, key).map(|old| old.to_bytes()))
@@ -160,6 +167,7 @@ impl Policy {
     /// The edits that build this policy from the empty one. They are made as they are read.
     pub fn snapshot(&self) -> impl Iterator<Item = Edit> + Send + use<> {
         let mut first = vec![Fact::Layout(self.layout), Fact::StrikeWindow(self.strike_window)];
+        first.extend([Fact::Lifetime(self.lifetime), Fact::Lineage(Lineage::clone(&self.lineage))]);
         first.extend(self.keys.iter().map(|(&id, key)| Fact::Key(id, Some(key.to_bytes()))));
         first.extend(self.epochs.iter().map(|(&id, epoch)| Fact::Epoch(id, Some(epoch.header))));
         let revocations = self.revocations.clone().into_iter().map(|(card, at)| Fact::Revocation(card, Some(at)));

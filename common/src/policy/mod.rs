@@ -6,6 +6,7 @@
 mod edit;
 mod epoch;
 mod index;
+mod lineage;
 mod standing;
 mod state_hash;
 
@@ -16,10 +17,11 @@ pub use edit::{Edit, EditError, Fact, Layout};
 pub use epoch::{Epoch, EpochHeader, Mark};
 use imbl::OrdMap;
 pub use index::{Access, Fingerprint, Place};
+pub use lineage::Lineage;
 pub use standing::{Cutoff, Standing};
 pub use state_hash::StateHash;
 
-use self::index::Index;
+use self::{index::Index, lineage::Remnant};
 use crate::{CardId, EpochId, KeyId, LibraryId, Pseudonym, Revision, Timestamp};
 
 /// The policy of one library at one revision.
@@ -29,6 +31,9 @@ pub struct Policy {
     revision: Revision,
     layout: Layout,
     strike_window: u64,
+    lifetime: u64,
+    lineage: Arc<Lineage>,
+    remnants: Arc<[Remnant]>,
     keys: BTreeMap<KeyId, VerifyingKey>,
     index: Index,
     epochs: BTreeMap<EpochId, Arc<Epoch>>,
@@ -46,6 +51,9 @@ impl Policy {
             revision: Revision::default(),
             layout: Layout::default(),
             strike_window: 0,
+            lifetime: 0,
+            lineage: Arc::default(),
+            remnants: Arc::default(),
             keys: BTreeMap::new(),
             index: Index::default(),
             epochs: BTreeMap::new(),
@@ -76,13 +84,23 @@ impl Policy {
         std::time::Duration::from_secs(self.strike_window)
     }
 
+    /// No card was issued for longer than this.
+    pub fn longest_lifetime(&self) -> std::time::Duration {
+        std::time::Duration::from_secs(self.lifetime)
+    }
+
+    pub fn lineage(&self) -> &Lineage {
+        &self.lineage
+    }
+
+    #[inline]
     pub fn key(&self, id: KeyId) -> Option<&VerifyingKey> {
-        self.keys.get(&id)
+        self.with_inheritance().find_map(|policy| policy.keys.get(&id))
     }
 
     #[inline]
     pub fn epoch(&self, id: EpochId) -> Option<&Epoch> {
-        self.epochs.get(&id).map(Arc::as_ref)
+        self.with_inheritance().find_map(|policy| policy.epochs.get(&id)).map(Arc::as_ref)
     }
 
     /// The live epochs, oldest first.
@@ -96,25 +114,31 @@ impl Policy {
         self.index.get(self.layout.fingerprint(host, path))
     }
 
+    pub fn place_of(&self, fingerprint: Fingerprint) -> Option<Place> {
+        self.index.get(fingerprint)
+    }
+
     /// How many paths are known, withdrawn ones included.
     pub fn paths(&self) -> usize {
         self.index.len()
     }
 
+    #[inline]
     pub fn is_revoked(&self, card: CardId) -> bool {
-        self.revocations.contains_key(&card)
+        !self.revocations.is_empty() && self.revocations.contains_key(&card)
     }
 
     /// Each revoked card, with its expiry.
-    pub fn revocations(&self) -> impl Iterator<Item = (CardId, Timestamp)> {
+    pub fn revocations(&self) -> impl ExactSizeIterator<Item = (CardId, Timestamp)> {
         self.revocations.iter().map(|(&card, &expiry)| (card, expiry))
     }
 
+    #[inline]
     pub fn standing(&self, customer: Pseudonym) -> Option<&Standing> {
-        self.standings.get(&customer)
+        if self.standings.is_empty() { None } else { self.standings.get(&customer) }
     }
 
-    pub fn standings(&self) -> impl Iterator<Item = (Pseudonym, &Standing)> {
+    pub fn standings(&self) -> impl ExactSizeIterator<Item = (Pseudonym, &Standing)> {
         self.standings.iter().map(|(&customer, standing)| (customer, standing))
     }
 

@@ -1,0 +1,128 @@
+//! The authority's settings.
+
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
+
+use bitcard_support::settings::{Share, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::machine::{epochs::MAX_LIVE, prune::Retention, rollout::Canary};
+
+const HOUR: u64 = 3600;
+const DAY: u64 = 24 * HOUR;
+/// No card is issued for longer.
+pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(366 * DAY);
+
+/// Each is a flag, a `BITCARD_*` variable and a key in TOML.
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[command(next_help_heading = "Authority settings")]
+#[non_exhaustive]
+pub struct Settings {
+    /// Where gRPC is served [default: 127.0.0.1:7400]
+    #[arg(long, env = "BITCARD_LISTEN", value_name = "ADDRESS")]
+    pub listen: Option<SocketAddr>,
+    /// How others reach this member, as `https://host:port` [default: its first host, and the port it listens on]
+    #[arg(long, env = "BITCARD_ADVERTISE", value_name = "URL")]
+    pub advertise: Option<String>,
+    /// Where the console and the metrics are served, with TLS beyond loopback [default: nowhere]
+    #[arg(long, env = "BITCARD_CONSOLE_LISTEN", value_name = "ADDRESS")]
+    pub console_listen: Option<SocketAddr>,
+    /// Your own certificate chain, as PEM; it is read again when it changes
+    #[arg(long, env = "BITCARD_TLS_CERT", value_name = "FILE")]
+    pub tls_cert: Option<PathBuf>,
+    /// Its private key, as PEM [default: the same file]
+    #[arg(long, env = "BITCARD_TLS_KEY", value_name = "FILE")]
+    pub tls_key: Option<PathBuf>,
+    /// How long a card lasts [default: 7d]
+    #[arg(long, env = "BITCARD_CARD_LIFETIME", value_name = "TIME")]
+    pub card_lifetime: Option<Span>,
+    /// Refuse a card that would open more than this share of the unpaid catalogue
+    #[arg(long, env = "BITCARD_MAX_LEAK", value_name = "SHARE")]
+    pub max_leak: Option<Share>,
+    /// How long cards keep opening after their order has shrunk [default: 1h]
+    #[arg(long, env = "BITCARD_GRACE", value_name = "TIME")]
+    pub grace: Option<Span>,
+    /// How long after its expiry a card can be renewed [default: 90d]
+    #[arg(long, env = "BITCARD_RENEWAL_WINDOW", value_name = "TIME")]
+    pub renewal_window: Option<Span>,
+    /// How long a strike counts [default: 30d]
+    #[arg(long, env = "BITCARD_STRIKE_WINDOW", value_name = "TIME")]
+    pub strike_window: Option<Span>,
+    /// Plan and roll out a new epoch this often
+    #[arg(long, env = "BITCARD_REPLAN_EVERY", value_name = "TIME")]
+    pub replan_every: Option<Span>,
+    /// Do so when a fresh plan would save this share of the leak
+    #[arg(long, env = "BITCARD_REPLAN_DRIFT", value_name = "SHARE")]
+    pub replan_drift: Option<Share>,
+    /// Try each automatic epoch on this share of customers first
+    #[arg(long, env = "BITCARD_REPLAN_CANARY", value_name = "SHARE")]
+    pub replan_canary: Option<Share>,
+    /// For this long [default: 1h]
+    #[arg(long, env = "BITCARD_REPLAN_CANARY_FOR", value_name = "TIME")]
+    pub replan_canary_for: Option<Span>,
+    /// Automatic re-planning waits while this many epochs are live [default: 8]
+    #[arg(long, env = "BITCARD_MAX_LIVE_EPOCHS", value_name = "N")]
+    pub max_live_epochs: Option<usize>,
+    /// How long epochs, keys and revocations outlast their last card; keep it above the enforcers' leeway [default: 1h]
+    #[arg(long, env = "BITCARD_PRUNE_MARGIN", value_name = "TIME")]
+    pub prune_margin: Option<Span>,
+    /// How long the audit log is kept [default: 400d]
+    #[arg(long, env = "BITCARD_AUDIT_RETENTION", value_name = "TIME")]
+    pub audit_retention: Option<Span>,
+}
+
+impl Settings {
+    pub(crate) fn listen(&self) -> SocketAddr {
+        self.listen.unwrap_or(([127, 0, 0, 1], 7400).into())
+    }
+}
+
+/// The settings that decide what the authority does, with their defaults filled in.
+#[derive(Clone, Copy)]
+pub(crate) struct Rules {
+    pub(crate) lifetime: Duration,
+    pub(crate) max_leak: Option<f64>,
+    pub(crate) grace: Duration,
+    pub(crate) strike_window: Duration,
+    pub(crate) replan_every: Option<Duration>,
+    pub(crate) replan_drift: Option<f64>,
+    pub(crate) replan_canary: Option<Canary>,
+    pub(crate) max_live_epochs: usize,
+    pub(crate) retention: Retention,
+}
+
+impl TryFrom<&Settings> for Rules {
+    type Error = String;
+
+    fn try_from(settings: &Settings) -> Result<Self, String> {
+        let lifetime = Span::or(settings.card_lifetime, 7 * DAY);
+        let seconds = Some(Span::or(settings.replan_canary_for, HOUR).as_secs());
+        let rules = Self {
+            lifetime,
+            max_leak: settings.max_leak.map(Share::get),
+            grace: Span::or(settings.grace, HOUR),
+            strike_window: Span::or(settings.strike_window, 30 * DAY),
+            replan_every: settings.replan_every.map(|span| span.0),
+            replan_drift: settings.replan_drift.map(Share::get),
+            replan_canary: settings.replan_canary.map(|share| Canary { share: share.get(), seconds }),
+            max_live_epochs: settings.max_live_epochs.unwrap_or(8),
+            retention: Retention {
+                margin: Span::or(settings.prune_margin, HOUR),
+                renewal: Span::or(settings.renewal_window, 90 * DAY),
+                rollback: lifetime,
+                audit: Span::or(settings.audit_retention, 400 * DAY),
+            },
+        };
+        let second = Duration::from_secs(1);
+        let faults = [
+            (!(second..=MAX_LIFETIME).contains(&lifetime), "card_lifetime runs from 1s to 366d"),
+            (rules.strike_window < second, "strike_window is at least 1s"),
+            (rules.replan_every.is_some_and(|every| every < second), "replan_every is at least 1s"),
+            (rules.replan_drift == Some(0.0), "replan_drift must be above 0"),
+            (rules.replan_canary.is_some_and(|canary| canary.share == 0.0), "replan_canary must be above 0"),
+            (!(2..=MAX_LIVE).contains(&rules.max_live_epochs), "max_live_epochs runs from 2 to 64"),
+            (settings.tls_key.is_some() && settings.tls_cert.is_none(), "tls_key needs tls_cert"),
+        ];
+        faults.into_iter().find(|fault| fault.0).map_or(Ok(rules), |fault| Err(fault.1.into()))
+    }
+}
