@@ -1,1 +1,46 @@
+//! Checks bitcard cards at the edge.
+//!
+//! An [`Enforcer`] follows the authority on threads of its own and keeps the last good policy on disk. Each thread
+//! that decides takes a [`Checker`] from it. A check waits on no lock, network or disk, and needs no async runtime.
+//!
+//! ```no_run
+//! use bitcard_enforcer::{Enforcer, Request, Settings};
+//!
+//! // The file is what `bitcard enforcer add` prints.
+//! let enforcer = Enforcer::start(Settings::from_file("edge-1.toml"))?;
+//! enforcer.wait_until_ready(std::time::Duration::from_secs(10));
+//! let mut checker = enforcer.checker();
+//!
+//! # let card = "";
+//! let verdict = checker.check(&Request::new("/doi/10.1000/182").card(card));
+//! if !verdict.allowed {
+//!     println!("{}: {}", verdict.reason.status(), verdict.reason.meaning());
+//! }
+//! # Ok::<(), bitcard_enforcer::Error>(())
+//! ```
+//!
+//! [`Server`] offers the same checks to proxies, over HTTP and gRPC.
 
+#![warn(missing_docs)]
+
+mod check;
+mod decision_log;
+mod enforcer;
+mod error;
+mod follow;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
+mod renewal;
+mod serve;
+mod settings;
+mod strikes;
+#[cfg(test)]
+mod testing;
+
+pub use bitcard_common::{Pseudonym, Reason};
+pub use check::{Checker, Request, Verdict};
+pub use enforcer::Enforcer;
+pub use error::Error;
+pub use serve::{Address, Server};
+pub use settings::Settings;
