@@ -1,10 +1,6 @@
 //! Joins what the files say, and refuses what contradicts.
 
-use std::{
-    collections::BTreeMap,
-    hash::BuildHasher,
-    path::{Path, PathBuf},
-};
+use std::{collections::BTreeMap, hash::BuildHasher};
 
 use bitcard_planner::{Document, Field, Orders, check_name};
 use compact_str::CompactString;
@@ -12,26 +8,41 @@ use foldhash::{HashMap, fast::RandomState};
 use hashbrown::HashTable;
 
 use crate::{
-    ImportError, Library,
+    FileReport, ImportError, Library,
     error::{Fault, quote},
+    formats::access_log::Visits,
+    identifiers::Identifiers,
+    titles::{Title, Titles},
 };
 
 /// The most documents, and the most customers, in one reading.
 const MAX_NAMES: usize = 200_000_000;
+/// In one file.
+const MAX_ROWS: u64 = 1_000_000_000;
 
 /// Where a document was first named, or else given its path.
-#[derive(Clone, Copy)]
-struct Origin {
-    file: u32,
-    line: u32,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin {
+    pub(crate) file: u32,
+    pub(crate) line: u32,
 }
 
 #[derive(Default)]
 pub(crate) struct Builder {
-    files: Vec<PathBuf>,
-    documents: Vec<Document>,
-    origins: Vec<Origin>,
-    listed: Vec<bool>,
+    pub(crate) reports: Vec<FileReport>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) documents: Vec<Document>,
+    pub(crate) origins: Vec<Origin>,
+    pub(crate) listed: Vec<bool>,
+    /// By document.
+    pub(crate) aliases: HashMap<u32, Identifiers>,
+    /// The last number that was added to each id to make it unique.
+    pub(crate) namesakes: HashMap<String, u32>,
+    /// These four wait until every file is read.
+    pub(crate) used: Titles,
+    pub(crate) listed_titles: Titles,
+    pub(crate) prices: Vec<Title>,
+    pub(crate) visits: Visits,
     /// Each document's index, beside half of its id's hash so that growing the table reads no documents.
     by_id: HashTable<(u32, u32)>,
     hasher: RandomState,
@@ -43,22 +54,57 @@ pub(crate) struct Builder {
 }
 
 impl Builder {
-    pub(crate) fn begin(&mut self, path: &Path) {
-        self.files.push(path.into());
+    pub(crate) fn begin(&mut self, file: &str, sheet: Option<&String>) {
+        self.reports.push(FileReport { file: file.into(), sheet: sheet.cloned(), ..FileReport::default() });
+    }
+
+    /// Of the file that is being read.
+    pub(crate) fn report(&mut self) -> &mut FileReport {
+        let last = self.reports.len() - 1;
+        &mut self.reports[last]
+    }
+
+    pub(crate) fn count_row(&mut self) -> Result<(), Fault> {
+        self.report().rows += 1;
+        if self.report().rows > MAX_ROWS {
+            Err(Fault::new(format!("there are more than {MAX_ROWS} rows")))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn unmatched(&mut self, title: &Title) {
+        self.reports[title.origin.file as usize].unmatched.push(title.label());
+    }
+
+    pub(crate) fn blame(&self, fault: Fault, origin: Origin) -> ImportError {
+        fault.at_line(origin.line.into()).in_file(self.reports[origin.file as usize].place())
+    }
+
+    pub(crate) fn has_catalog(&self) -> bool {
+        self.listed.contains(&true)
+    }
+
+    pub(crate) fn find(&self, id: &str) -> Option<u32> {
+        self.find_hashed(id, self.hasher.hash_one(id) as u32)
+    }
+
+    #[inline]
+    fn find_hashed(&self, id: &str, hash: u32) -> Option<u32> {
+        let same = |&(index, held): &(u32, u32)| held == hash && self.documents[index as usize].id == id;
+        self.by_id.find(spread(hash), same).map(|found| found.0)
     }
 
     /// The index of the document with this id, which is added if it is new. One that only orders name is not `listed`.
-    pub(crate) fn document(&mut self, id: &str, line: u64, listed: bool) -> Result<u32, Fault> {
-        let spread = |half: u32| u64::from(half) << 32 | u64::from(half);
+    pub(crate) fn document(&mut self, id: &str, origin: Origin, listed: bool) -> Result<u32, Fault> {
         let hash = self.hasher.hash_one(id) as u32;
-        let same = |&(index, held): &(u32, u32)| held == hash && self.documents[index as usize].id == id;
-        if let Some(&(index, _)) = self.by_id.find(spread(hash), same) {
+        if let Some(index) = self.find_hashed(id, hash) {
             self.listed[index as usize] |= listed;
             return Ok(index);
         }
         let index = next_index(self.documents.len(), "documents")?;
         self.documents.push(Document::new(id).map_err(|error| Fault::new(format!("bad id {}: {error}", quote(id))))?);
-        self.origins.push(self.origin(line));
+        self.origins.push(origin);
         self.listed.push(listed);
         self.by_id.insert_unique(spread(hash), (index, hash), |&(_, held)| spread(held));
         Ok(index)
@@ -89,6 +135,12 @@ impl Builder {
         self.join(document, Document { public: Some(public), ..Document::default() })
     }
 
+    /// For a row of a price list.
+    pub(crate) fn price(&mut self, row: u32, price: f64) -> Result<(), Fault> {
+        self.prices[row as usize].amount = Some(price);
+        Document::default().set_number(Field::Price, price).map_err(Fault::new)
+    }
+
     /// Counts add up. Any other number may only be repeated.
     pub(crate) fn number(&mut self, document: u32, field: Field, value: f64) -> Result<(), Fault> {
         let mut said = Document::default();
@@ -101,7 +153,7 @@ impl Builder {
     }
 
     /// Of several titles or topics the first is kept. A path or a host may only be repeated.
-    pub(crate) fn text(&mut self, document: u32, field: Field, written: &str, line: u64) -> Result<(), Fault> {
+    pub(crate) fn text(&mut self, document: u32, field: Field, written: &str, origin: Origin) -> Result<(), Fault> {
         let held = &self.documents[document as usize];
         if field == Field::Title && held.title().is_some() || field == Field::Topic && held.topic().is_some() {
             return Ok(());
@@ -110,7 +162,7 @@ impl Builder {
         said.set_text(field, written)
             .map_err(|error| Fault::new(format!("bad {field} {}: {error}", quote(written))))?;
         if field == Field::Path {
-            self.origins[document as usize] = self.origin(line);
+            self.origins[document as usize] = origin;
         }
         self.join(document, said)
     }
@@ -123,15 +175,15 @@ impl Builder {
         }
     }
 
-    fn origin(&self, line: u64) -> Origin {
-        Origin { file: self.files.len() as u32 - 1, line: line.try_into().unwrap_or(u32::MAX) }
+    pub(crate) fn origin(&self, line: u64) -> Origin {
+        Origin { file: self.reports.len() as u32 - 1, line: line.try_into().unwrap_or(u32::MAX) }
     }
 
     pub(crate) fn finish(self, counted: Option<f64>) -> Result<Library, ImportError> {
         self.check_paths()?;
         let orders = Orders::from_pairs(self.customers.len(), self.pairs.iter().copied());
-        let Self { documents, listed, customers, packages, .. } = self;
-        Ok(Library { documents, listed, customers, orders, packages, counted, notes: Vec::new() })
+        let Self { documents, listed, customers, packages, reports: files, notes, .. } = self;
+        Ok(Library { documents, listed, customers, orders, packages, counted, files, notes })
     }
 
     fn check_paths(&self) -> Result<(), ImportError> {
@@ -147,10 +199,7 @@ impl Builder {
         for (document, origin) in self.documents.iter().zip(&self.origins) {
             let fault = |cause| {
                 let column = if document.given_path().is_some() { "path" } else { "document" };
-                Fault::new(cause)
-                    .at_line(origin.line.into())
-                    .in_column(column)
-                    .in_file(&self.files[origin.file as usize])
+                self.blame(Fault::new(cause).in_column(column), *origin)
             };
             let id = || quote(&document.id);
             let path = document.path().map_err(|error| fault(format!("the id {} makes no path: {error}", id())))?;
@@ -173,4 +222,8 @@ fn next_index(taken: usize, what: &str) -> Result<u32, Fault> {
     } else {
         Err(Fault::new(format!("there are more than {MAX_NAMES} {what}")))
     }
+}
+
+fn spread(half: u32) -> u64 {
+    u64::from(half) << 32 | u64::from(half)
 }

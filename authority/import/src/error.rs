@@ -1,31 +1,37 @@
 //! Errors that say where in which file, and why.
 
-use std::{fmt, io, path::Path};
+use std::{fmt, io};
 
 /// What is wrong, before it is known in which file.
 #[derive(Debug)]
 pub(crate) struct Fault {
+    sheet: Option<String>,
     line: Option<u64>,
     column: Option<String>,
-    cause: String,
+    pub(crate) cause: String,
 }
 
 impl Fault {
     pub(crate) fn new(cause: impl fmt::Display) -> Self {
-        Self { line: None, column: None, cause: cause.to_string() }
+        Self { sheet: None, line: None, column: None, cause: cause.to_string() }
     }
 
-    /// Keeps a line that is already known.
+    /// Keeps a line that is already known. 0 is no line.
     pub(crate) fn at_line(self, line: u64) -> Self {
-        Self { line: self.line.or(Some(line)), ..self }
+        Self { line: self.line.or((line > 0).then_some(line)), ..self }
     }
 
     pub(crate) fn in_column(self, column: impl fmt::Display) -> Self {
         Self { column: Some(column.to_string()), ..self }
     }
 
-    pub(crate) fn in_file(self, path: &Path) -> ImportError {
-        ImportError { file: path.display().to_string(), line: self.line, column: self.column, cause: self.cause }
+    pub(crate) fn in_sheet(self, name: &str) -> Self {
+        Self { sheet: Some(name.into()), ..self }
+    }
+
+    pub(crate) fn in_file(self, file: impl fmt::Display) -> ImportError {
+        let file = self.sheet.iter().fold(file.to_string(), |file, sheet| format!("{file}, sheet {sheet:?}"));
+        ImportError { file, line: self.line, column: self.column, cause: self.cause }
     }
 }
 

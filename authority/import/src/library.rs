@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use bitcard_planner::{Catalog, Document, Orders, Problem};
 use compact_str::CompactString;
 
+use crate::FileReport;
+
 /// A catalogue with its packages and orders. Documents and customers stand in the order in which they first appear.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -18,7 +20,8 @@ pub struct Library {
     pub packages: BTreeMap<String, Vec<u32>>,
     /// How many customers the counts come from, where that was said.
     pub counted: Option<f64>,
-    /// What was assumed while reading.
+    pub files: Vec<FileReport>,
+    /// What was assumed while joining them.
     pub notes: Vec<String>,
 }
 

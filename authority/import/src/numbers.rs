@@ -89,7 +89,7 @@ fn without_currency(text: &str) -> &str {
     }
 }
 
-fn is_currency_sign(c: char) -> bool {
+pub(crate) fn is_currency_sign(c: char) -> bool {
     matches!(c, '$' | '£' | '¥' | '\u{20a0}'..='\u{20bf}')
 }
 

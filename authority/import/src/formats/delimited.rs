@@ -1,89 +1,87 @@
 //! Text with commas, tabs, semicolons or bars between its cells.
 
-use std::{
-    borrow::Cow,
-    cmp::Reverse,
-    io::{self, Read},
-};
+use std::{borrow::Cow, cell::Cell, cmp::Reverse, io::Read};
 
 use csv::{ByteRecord, ReaderBuilder};
 
 use crate::{
-    Options,
+    Decimal, Options,
     builder::Builder,
-    columns::Columns,
+    columns::Shape,
     error::Fault,
-    source::{self, Source},
-    table::{Row, Table},
+    source::{self, Limited, MAX_LINE, Source},
+    table::{HEADER_ROWS, Row, Search},
 };
 
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
-/// The header is looked for in this many rows.
-const HEADER_ROWS: usize = 50;
-/// The longest row, in bytes.
-const MAX_ROW: usize = 1 << 20;
 /// Follows the file as a last row. If it turns up inside a cell instead, a quote was never closed.
 const END: &[u8] = b"\x04end of file\x04";
 
-pub(crate) fn read(source: Source<'_>, options: &Options, builder: &mut Builder) -> Result<(), Fault> {
-    let (delimiter, header_line, columns) = find_header(source.sample())?;
-    let mut table = Table::new(columns, options, delimiter);
-    let mut rows = Rows::new(source.into_reader(), delimiter);
-    while let Some(line) = rows.advance()? {
-        if line > header_line {
-            table.add(&rows.record, line, builder).map_err(|fault| fault.at_line(line))?;
+pub(super) fn read(source: Source<'_>, options: &Options, builder: &mut Builder) -> Result<(), Fault> {
+    let taken = Cell::new(0);
+    let search = |(delimiter, quoting)| {
+        let (mut rows, mut search) = (Rows::new(source.sample(), delimiter, quoting, &taken), Search::default());
+        for _ in 0..HEADER_ROWS {
+            let Ok(Some(line)) = rows.advance() else { break };
+            search.consider(&rows, line, options);
         }
+        (delimiter, search)
+    };
+    let searches = DELIMITERS.map(|delimiter| (delimiter, true)).into_iter().chain([(b'\t', false)]).map(search);
+    let best = searches.min_by_key(|(_, search)| Reverse(search.best.as_ref().map(|best| best.1.rank())));
+    let (delimiter, search) = best.ok_or_else(Search::no_header)?;
+    builder.report().container = if delimiter == b'\t' { "tsv" } else { "csv" };
+    // Where commas part the cells, numbers have points unless they show otherwise.
+    let mut table = search.into_table(options, (delimiter == b',').then_some(Decimal::Point), builder)?;
+    // KBART and COUNTER know no quoting, and a title may well begin with a quotation mark.
+    let quoting = delimiter != b'\t' || !matches!(table.columns.shape, Shape::Kbart | Shape::Counter);
+    let mut rows = Rows::new(source.into_reader(), delimiter, quoting, &taken);
+    while let Some(line) = rows.advance()? {
+        if std::str::from_utf8(rows.record.as_slice()).is_err() {
+            builder
+                .report()
+                .note("text that is not UTF-8 was read as Windows-1252; --encoding names another code page");
+        }
+        table.add(&rows, line, builder)?;
     }
     table.finish(builder)
 }
 
-/// The delimiter and the row under which the most columns are recognised.
-fn find_header(sample: &[u8]) -> Result<(u8, u64, Columns), Fault> {
-    let mut candidates = Vec::new();
-    for delimiter in DELIMITERS {
-        let mut rows = Rows::new(sample, delimiter);
-        for _ in 0..HEADER_ROWS {
-            let Ok(Some(line)) = rows.advance() else { break };
-            candidates.extend(Columns::recognise(&rows.record).map(|columns| (delimiter, line, columns)));
+struct Rows<'a> {
+    reader: csv::Reader<Limited<'a, Box<dyn Read + 'a>>>,
+    record: ByteRecord,
+    quoting: bool,
+}
+
+impl Row for Rows<'_> {
+    fn width(&self) -> usize {
+        self.record.len()
+    }
+
+    #[inline]
+    fn raw(&self, at: usize) -> Cow<'_, str> {
+        match self.record.get(at).unwrap_or_default() {
+            // A spreadsheet has saved it, and quoted the cell all the same.
+            [b'"', quoted @ .., b'"'] if !self.quoting => source::text(quoted).replace("\"\"", "\"").into(),
+            cell => source::text(cell),
         }
     }
-    let best = candidates.into_iter().min_by_key(|(_, line, columns)| (Reverse(columns.rank()), *line));
-    let (delimiter, line, columns) = best.ok_or_else(|| match sample.trim_ascii() {
-        [] => Fault::new("the file is empty"),
-        bytes if bytes.contains(&0) => Fault::new("the file is not text"),
-        _ => Fault::new("no header row has a column named `document`"),
-    })?;
-    columns.check().map_err(|fault| fault.at_line(line))?;
-    Ok((delimiter, line, columns))
-}
-
-impl Row for ByteRecord {
-    fn width(&self) -> usize {
-        self.len()
-    }
-
-    fn raw(&self, at: usize) -> Cow<'_, str> {
-        source::text(self.get(at).unwrap_or_default())
-    }
-}
-
-struct Rows<'a> {
-    reader: csv::Reader<Limited<Box<dyn Read + 'a>>>,
-    record: ByteRecord,
 }
 
 impl<'a> Rows<'a> {
-    fn new(text: impl Read + 'a, delimiter: u8) -> Self {
+    fn new(text: impl Read + 'a, delimiter: u8, quoting: bool, taken: &'a Cell<usize>) -> Self {
         let inner: Box<dyn Read> = Box::new(text.chain(&b"\n"[..]).chain(END).chain(&b"\n"[..]));
+        let too_long = "a row is longer than the limit of 1 MiB, or a quote is never closed";
         let mut builder = ReaderBuilder::new();
-        builder.has_headers(false).flexible(true).delimiter(delimiter).buffer_capacity(1 << 16);
-        Self { reader: builder.from_reader(Limited { inner, in_row: 0 }), record: ByteRecord::new() }
+        builder.has_headers(false).flexible(true).delimiter(delimiter).quoting(quoting).buffer_capacity(1 << 16);
+        let reader = builder.from_reader(Limited { inner, taken, limit: MAX_LINE, too_long });
+        Self { reader, record: ByteRecord::new(), quoting }
     }
 
     /// Reads a row, and returns the line on which it starts.
     fn advance(&mut self) -> Result<Option<u64>, Fault> {
         let near = self.reader.position().line();
-        self.reader.get_mut().in_row = 0;
+        self.reader.get_ref().taken.set(0);
         self.reader.read_byte_record(&mut self.record).map_err(|error| Fault::new(error).at_line(near))?;
         let content = self.record.as_slice();
         if content == END || self.record.is_empty() {
@@ -95,20 +93,5 @@ impl<'a> Rows<'a> {
             return Err(Fault::new("a quote is opened and never closed").at_line(line));
         }
         Ok(Some(line - 1))
-    }
-}
-
-/// Fails once a single row has taken more than [`MAX_ROW`] bytes.
-struct Limited<R> {
-    inner: R,
-    in_row: usize,
-}
-
-impl<R: Read> Read for Limited<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.in_row > MAX_ROW {
-            return Err(io::Error::other("a row is longer than the limit of 1 MiB, or a quote is never closed"));
-        }
-        self.inner.read(buffer).inspect(|count| self.in_row += count)
     }
 }

@@ -1,139 +1,184 @@
-//! Rows under a header, as documents, packages and orders.
+//! Rows under a header, whatever file they come from.
 
-use std::borrow::Cow;
+mod amounts;
+pub(crate) mod keyed;
+mod titled;
 
-use bitcard_planner::Field;
+use std::{borrow::Cow, cmp::Reverse};
 
+use self::amounts::Amounts;
 use crate::{
     Decimal, Options,
     builder::Builder,
-    columns::{Column, Columns},
-    error::{Fault, quote},
-    numbers::Readings,
+    columns::{Column, Columns, Shape, plain},
+    error::Fault,
+    identifiers::{Identifier, Identifiers},
+    usage::Usage,
 };
 
-/// A row of text cells.
+/// The header is looked for in this many rows.
+pub(crate) const HEADER_ROWS: usize = 50;
+
+/// A row of cells.
 pub(crate) trait Row {
     fn width(&self) -> usize;
 
     /// Empty past the end.
     fn raw(&self, at: usize) -> Cow<'_, str>;
 
-    /// Without padding.
+    /// The cell's value where the file itself says that it is a number.
+    fn number(&self, _: usize) -> Option<f64> {
+        None
+    }
+
+    #[inline]
     fn cell(&self, at: usize) -> Cow<'_, str> {
-        let padding = |c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}';
         match self.raw(at) {
-            Cow::Borrowed(text) => text.trim_matches(padding).into(),
-            Cow::Owned(text) => text.trim_matches(padding).to_owned().into(),
+            Cow::Borrowed(text) => bare(text).into(),
+            Cow::Owned(text) => bare(&text).to_owned().into(),
         }
     }
 }
 
-/// A number such as `1,234`, which waits until the file has shown its decimal mark.
-struct Undecided {
-    document: u32,
-    field: Field,
-    at: usize,
-    line: u64,
-    readings: Readings,
+/// Without padding, and without what keeps a spreadsheet from taking text for a number or a formula.
+#[inline]
+fn bare(cell: &str) -> &str {
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}');
+    match cell.as_bytes() {
+        [b'=', b'"', .., b'"'] => &cell[2..cell.len() - 1],
+        [b'\'', b'=' | b'+' | b'-' | b'@', ..] => &cell[1..],
+        _ => cell,
+    }
 }
 
-pub(crate) struct Table {
-    columns: Columns,
-    /// The mark that the user gave.
-    given: Option<Decimal>,
-    /// The marks that cells have shown: point, then comma.
-    shown: [bool; 2],
-    /// Where commas part the cells, numbers have points unless they show otherwise.
-    usual: Option<Decimal>,
-    undecided: Vec<Undecided>,
-    rows: u64,
-}
+/// Cells that are text, or numbers with their text.
+#[derive(Clone, Default)]
+pub(crate) struct Cells(pub(crate) Vec<(String, Option<f64>)>);
 
-impl Table {
-    pub(crate) fn new(columns: Columns, options: &Options, delimiter: u8) -> Self {
-        let usual = (delimiter == b',').then_some(Decimal::Point);
-        Self { columns, given: options.decimal, shown: [false; 2], usual, undecided: Vec::new(), rows: 0 }
+impl Row for Cells {
+    fn width(&self) -> usize {
+        self.0.len()
     }
 
+    fn raw(&self, at: usize) -> Cow<'_, str> {
+        self.0.get(at).map_or("", |cell| &cell.0).into()
+    }
+
+    fn number(&self, at: usize) -> Option<f64> {
+        self.0.get(at)?.1
+    }
+}
+
+/// The likeliest header among a file's first rows.
+#[derive(Default)]
+pub(crate) struct Search {
+    pub(crate) best: Option<(u64, Columns)>,
+    /// What a COUNTER report says above its header.
+    release: Option<String>,
+}
+
+impl Search {
+    pub(crate) fn consider(&mut self, row: &impl Row, line: u64, options: &Options) {
+        if plain(&row.cell(0)) == "release" {
+            self.release = Some(row.cell(1).replace(',', "."));
+        }
+        let found = Columns::recognise(row, &options.columns).map(|columns| (line, columns));
+        self.best =
+            self.best.take().into_iter().chain(found).min_by_key(|(line, columns)| (Reverse(columns.rank()), *line));
+    }
+
+    pub(crate) fn no_header() -> Fault {
+        Fault::new(
+            "no header names the documents, as `document`, `id`, `doi` or `url` would; name the column with --column document=HEADER",
+        )
+    }
+
+    /// `usual` is the decimal mark where no number shows one.
+    pub(crate) fn into_table<'a>(
+        self,
+        options: &'a Options,
+        usual: Option<Decimal>,
+        builder: &mut Builder,
+    ) -> Result<Table<'a>, Fault> {
+        let (header_line, columns) = self.best.ok_or_else(Self::no_header)?;
+        columns.check().map_err(|fault| fault.at_line(header_line))?;
+        let report = builder.report();
+        columns.describe(report);
+        report.format = match columns.shape {
+            Shape::Catalog => "catalog",
+            Shape::Orders => "orders",
+            Shape::Kbart => "kbart",
+            Shape::Prices => "price-list",
+            Shape::Counter if columns.position(Column::Metric).is_none() => "counter-4",
+            Shape::Counter if self.release.as_deref() == Some("5.1") => "counter-5.1",
+            Shape::Counter => "counter-5",
+        };
+        Ok(Table {
+            columns,
+            header_line,
+            options,
+            amounts: Amounts::new(options.decimal, usual),
+            usage: Usage::default(),
+        })
+    }
+}
+
+pub(crate) struct Table<'a> {
+    pub(crate) columns: Columns,
+    header_line: u64,
+    options: &'a Options,
+    amounts: Amounts,
+    usage: Usage,
+}
+
+impl Table<'_> {
     pub(crate) fn add(&mut self, row: &impl Row, line: u64, builder: &mut Builder) -> Result<(), Fault> {
-        if (self.columns.width()..row.width()).any(|at| !row.cell(at).is_empty()) {
-            let (found, expected) = (row.width(), self.columns.width());
-            return Err(Fault::new(format!(
-                "the row has {found} cells and the header {expected}; is a quote missing?"
-            )));
-        }
-        if (0..row.width()).all(|at| row.cell(at).is_empty()) || self.columns.is_repeated_by(row) {
+        if line <= self.header_line
+            || (0..row.width()).all(|at| row.cell(at).is_empty())
+            || self.columns.is_repeated_by(row)
+        {
             return Ok(());
         }
-        self.rows += 1;
-        let id_at = self.columns.position(Column::Document).unwrap_or_default();
-        let listed = self.columns.position(Column::Customer).is_none();
-        let document = builder.document(&row.cell(id_at), line, listed);
-        let document = document.map_err(|fault| fault.in_column(self.columns.name(id_at)))?;
-        for index in 0..self.columns.known().len() {
-            let (column, at) = self.columns.known()[index];
-            let outcome = match (column, &*row.cell(at)) {
-                (Column::Customer, customer) => builder.order(customer, document),
-                (Column::Document, _) | (_, "") => Ok(()),
-                (Column::Package, package) => builder.package(package, document),
-                (Column::Field(Field::Public), cell) => flag(cell).and_then(|public| builder.public(document, public)),
-                (Column::Field(field @ (Field::Probability | Field::Count | Field::Price)), cell) => {
-                    self.number(cell, Undecided { document, field, at, line, readings: Readings::of(cell) }, builder)
-                }
-                (Column::Field(field), cell) => builder.text(document, field, cell, line),
-            };
-            outcome.map_err(|fault| fault.in_column(self.columns.name(at)))?;
-        }
-        Ok(())
+        let (found, expected) = (row.width(), self.columns.width());
+        let outcome = builder.count_row().and_then(|()| match self.columns.shape {
+            // Vendors add cells of their own, well to the right of what is read.
+            Shape::Kbart => self.add_title(row, line, builder),
+            _ if (expected..found).any(|at| !row.cell(at).is_empty()) => {
+                Err(Fault::new(format!("the row has {found} cells and the header {expected}; is a quote missing?")))
+            }
+            Shape::Catalog | Shape::Orders => self.add_keyed(row, line, builder),
+            Shape::Counter | Shape::Prices => self.add_title(row, line, builder),
+        });
+        outcome.map_err(|fault| fault.at_line(line))
     }
 
-    fn number(&mut self, cell: &str, number: Undecided, builder: &mut Builder) -> Result<(), Fault> {
-        let not_a_number = || Fault::new(format!("{} is not a number", quote(cell)));
-        let value = match (self.given, number.readings.point, number.readings.comma) {
-            (Some(decimal), ..) => number.readings.under(decimal).ok_or_else(not_a_number)?,
-            (None, None, None) => return Err(not_a_number()),
-            (None, Some(point), Some(comma)) if point == comma => point,
-            // No probability is over a thousand.
-            (None, Some(point), Some(comma)) if number.field == Field::Probability => point.min(comma),
-            (None, Some(_), Some(_)) => {
-                self.undecided.push(number);
-                return Ok(());
-            }
-            (None, Some(value), None) | (None, None, Some(value)) => {
-                self.shown[usize::from(number.readings.point.is_none())] = true;
-                value
-            }
-        };
-        builder.number(number.document, number.field, value)
+    fn identifiers(&self, row: &impl Row) -> Result<Identifiers, Fault> {
+        let mut ids = Identifiers::default();
+        for &(column, at) in self.columns.known() {
+            let id = match column {
+                Column::Id(kind) => Identifier::new(kind, &row.cell(at)),
+                Column::Standard { online } => Identifier::standard(&row.cell(at), online),
+                _ => continue,
+            };
+            ids.extend(id.map_err(|fault| fault.in_column(self.columns.name(at)))?);
+        }
+        Ok(ids)
     }
 
     pub(crate) fn finish(self, builder: &mut Builder) -> Result<(), Fault> {
-        if self.rows == 0 {
+        if builder.report().rows == 0 {
             return Err(Fault::new("there are no rows under the header"));
         }
-        for Undecided { document, field, at, line, readings } in self.undecided {
-            let (point, comma) = (readings.point.unwrap_or_default(), readings.comma.unwrap_or_default());
-            let value = match self.shown {
-                [true, false] => Some(point),
-                [false, true] => Some(comma),
-                _ if field == Field::Count => Some(point.max(comma)),
-                [false, false] => self.usual.and_then(|usual| readings.under(usual)),
-                [true, true] => None,
-            };
-            let ambiguous =
-                || Fault::new(format!("this is {point} or {comma}; say which with --decimal point or comma"));
-            let outcome = value.ok_or_else(ambiguous).and_then(|value| builder.number(document, field, value));
-            outcome.map_err(|fault| fault.at_line(line).in_column(self.columns.name(at)))?;
+        for (cell, value) in self.amounts.decide() {
+            let outcome = value.and_then(|value| match self.columns.shape {
+                Shape::Prices => builder.price(cell.owner, value),
+                _ => builder.number(cell.owner, cell.field, value),
+            });
+            outcome.map_err(|fault| fault.at_line(cell.line).in_column(self.columns.name(cell.at)))?;
         }
-        Ok(())
-    }
-}
-
-fn flag(cell: &str) -> Result<bool, Fault> {
-    match cell.to_lowercase().as_str() {
-        "true" | "t" | "yes" | "y" | "1" | "x" | "public" => Ok(true),
-        "false" | "f" | "no" | "n" | "0" => Ok(false),
-        _ => Err(Fault::new(format!("{} is neither true nor false", quote(cell)))),
+        match self.columns.shape {
+            Shape::Counter => self.usage.finish(self.options.metric.as_deref(), builder),
+            _ => Ok(()),
+        }
     }
 }

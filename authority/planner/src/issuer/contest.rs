@@ -2,7 +2,7 @@
 
 use bitcard_common::bits::Bits;
 
-use super::{Choice, Issuer};
+use super::{Choice, Issuer, Leak};
 use crate::Worth;
 
 /// How many documents one card may test while counting leak: a few milliseconds. Past that, leak is estimated.
@@ -55,6 +55,6 @@ impl<'a> Contest<'a> {
                 Worth { price: estimate.price.min(unpaid.price), documents: estimate.documents.min(unpaid.documents) }
             }
         };
-        Choice { bits, leak: self.issuer.leak(worth, self.paid, !counted) }
+        Choice { bits, leak: Leak::of(&self.issuer.catalog, worth, self.paid, !counted) }
     }
 }

@@ -36,6 +36,16 @@ pub struct Leak {
     pub estimate: bool,
 }
 
+impl Leak {
+    /// Puts an amount in proportion to the catalogue less what is `paid`.
+    pub fn of(catalog: &Catalog, worth: Worth, paid: Worth, estimate: bool) -> Self {
+        let unpaid = catalog.total().less(paid);
+        let share =
+            if unpaid.price > 0.0 { worth.price / unpaid.price } else { worth.documents / unpaid.documents.max(1.0) };
+        Self { worth, share: share.min(1.0), estimate }
+    }
+}
+
 /// Whether a customer already has a salt in this epoch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SaltChoice {
@@ -171,14 +181,6 @@ impl Issuer {
         let mut leaked = self.catalog.covered(&passing);
         leaked.retain(|document| paid.binary_search(document).is_err());
         (paid, leaked)
-    }
-
-    /// Puts an amount in proportion to the catalogue less what is `paid`.
-    pub fn leak(&self, worth: Worth, paid: Worth, estimate: bool) -> Leak {
-        let unpaid = self.catalog.total().less(paid);
-        let share =
-            if unpaid.price > 0.0 { worth.price / unpaid.price } else { worth.documents / unpaid.documents.max(1.0) };
-        Leak { worth, share: share.min(1.0), estimate }
     }
 
     fn union(&self, order: &[u32], depth: Depth, salt: Salt) -> Bits {
