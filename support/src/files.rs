@@ -64,6 +64,11 @@ impl Draft {
         Ok(Self { file, path: path.into() })
     }
 
+    /// For reading back what was written.
+    pub fn reopen(&self) -> Result<File, FileError> {
+        self.file.reopen().map_err(at("read", &self.path))
+    }
+
     /// Returns the file, still open at its end.
     pub fn commit(self) -> Result<File, FileError> {
         let Self { file, path } = self;

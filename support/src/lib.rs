@@ -4,12 +4,14 @@
 
 mod backoff;
 pub mod client;
+pub mod describe;
 pub mod files;
 pub mod manual;
 pub mod metrics;
 pub mod net;
 pub mod process;
 pub mod settings;
+pub mod words;
 
 use std::time::SystemTime;
 

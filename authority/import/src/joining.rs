@@ -147,9 +147,9 @@ fn describe(
     field: Field,
 ) -> Result<u32, Fault> {
     let id = match known {
-Some(at) => builder.documents[at as usize].id.to_string(),
-None => fresh_id(builder, own, title),
-};
+        Some(at) => builder.documents[at as usize].id.to_string(),
+        None => fresh_id(builder, own, title),
+    };
     let at = builder.document(&id, title.origin, true)?;
     builder.aliases.entry(at).or_default().extend(title.ids.0.iter().cloned());
     if !title.name.is_empty() {

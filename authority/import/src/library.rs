@@ -26,6 +26,11 @@ pub struct Library {
 }
 
 impl Library {
+    /// The documents' ids. All else is freed as they are read.
+    pub fn into_ids(self) -> impl Iterator<Item = CompactString> {
+        self.documents.into_iter().map(|document| document.id)
+    }
+
     pub fn catalog(&self) -> Catalog {
         Catalog::new(self.documents.iter().map(Some))
     }

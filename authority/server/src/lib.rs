@@ -6,6 +6,8 @@
 //! This crate serves the `bitcard` binary. Other programs use the gRPC services.
 
 mod authority;
+pub mod chart;
+mod console;
 mod error;
 mod feed;
 mod folder;

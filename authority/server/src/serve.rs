@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::{Context as _, Result, anyhow};
 use bitcard_support::{
-    client::{Context, host_of},
+    client::{Context, Token, host_of},
     files::FolderLock,
     net, settings,
 };
@@ -13,6 +13,7 @@ use tokio::task::JoinSet;
 use crate::{
     Folder, Member, Settings,
     authority::Authority,
+    console::Console,
     error::blocking,
     grpc,
     machine::{AUTHORITY, Command},
@@ -29,6 +30,7 @@ const DRAIN_LIMIT: Duration = Duration::from_secs(5);
 pub struct Running {
     authority: Arc<Authority>,
     address: String,
+    console: Option<Arc<Console>>,
     servers: JoinSet<Result<()>>,
     chores: JoinSet<()>,
     _lock: FolderLock,
@@ -43,6 +45,7 @@ impl Running {
         let key = settings.tls_key.clone().unwrap_or_else(|| chain.clone());
         let certificate = Certificate::open(chain, key).map_err(anyhow::Error::msg)?;
         let listener = net::listen(settings.listen())?;
+        let console_listener = settings.console_listen.map(net::listen).transpose()?;
         let path = folder.store();
         let store = blocking(move || Ok(Store::open(&path)?)).await?;
         let host = member.address.rsplit_once(':').map_or(member.address.as_str(), |(host, _)| host);
@@ -54,6 +57,12 @@ impl Running {
         let authority = Arc::new(Authority::new(node, store, rules, member.peer_token));
         let (mut servers, mut chores) = (JoinSet::new(), JoinSet::new());
         servers.spawn(grpc::serve(authority.clone(), tls::accept(listener, certificate.acceptor(b"h2")?)));
+        let mut console = None;
+        if let Some(listener) = console_listener {
+            let host = address.rsplit_once(':').unwrap_or_default().0;
+            let made = Arc::new(Console::new(authority.clone(), listener.local_addr()?, host));
+            servers.spawn(console.insert(made).clone().serve(listener, certificate.acceptor(b"http/1.1")?));
+        }
         let (this, advertised) = (authority.clone(), address.clone());
         chores.spawn(async move {
             let node = &this.node;
@@ -61,7 +70,7 @@ impl Running {
             let leading = async { tokio::join!(this.drive(), this.keep_up(), this.watch_drift()) };
             tokio::join!(replication, leading, this.fleet.gossip(node), advertise(&this, advertised));
         });
-        let running = Self { authority, address, servers, chores, _lock: lock };
+        let running = Self { authority, address, console, servers, chores, _lock: lock };
         let node = &running.authority.node;
         while node.state().meta.members.keys().eq([&node.id]) && node.vouched_at().is_none() {
             if let Ok(cause) = tokio::time::timeout(Duration::from_millis(5), node.failed()).await {
@@ -75,6 +84,16 @@ impl Running {
     /// `https://host:port`.
     pub fn address(&self) -> &str {
         &self.address
+    }
+
+    /// `None` unless `console_listen` is set.
+    pub fn console_url(&self) -> Option<String> {
+        self.console.as_ref().map(|console| console.url.clone())
+    }
+
+    /// A link that signs the token's holder in to the console, once.
+    pub fn sign_in_link(&self, token: &Token) -> Option<String> {
+        self.console.as_ref()?.sign_in_link(token)
     }
 
     /// Serves until `stop` resolves, this member is removed, or it fails.

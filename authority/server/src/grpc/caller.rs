@@ -29,7 +29,7 @@ impl Caller {
     }
 
     /// The caller of a request, if its role includes one of these.
-    pub(super) fn of<T>(request: &Request<T>, roles: &[Role]) -> Result<Self, Status> {
+    pub(crate) fn of<T>(request: &Request<T>, roles: &[Role]) -> Result<Self, Status> {
         let caller = request.extensions().get::<Self>().ok_or_else(missing)?;
         if roles.iter().any(|&role| caller.role.includes(role)) {
             return Ok(caller.clone());
