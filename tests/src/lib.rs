@@ -1,1 +1,18 @@
+//! The harness of the tests and benchmarks: real processes on loopback, which end with the test that started them.
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a harness fails by panicking")]
 
+pub mod data;
+mod edge;
+pub mod faults;
+pub mod http;
+mod library;
+mod link;
+mod process;
+pub mod proxy;
+mod wait;
+
+pub use edge::Edge;
+pub use library::{Library, Member};
+pub use link::{Flow, Link};
+pub use process::{Process, binary, free_port, root, succeed, tool};
+pub use wait::{block_on, eventually, until};
