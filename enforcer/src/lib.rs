@@ -28,14 +28,14 @@ mod decision_log;
 mod enforcer;
 mod error;
 mod follow;
-#[cfg(feature = "fuzzing")]
+#[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
 mod renewal;
 mod serve;
 mod settings;
 mod strikes;
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzzing"))]
 mod testing;
 
 pub use bitcard_common::{Pseudonym, Reason};

@@ -15,4 +15,10 @@ pub use edge::Edge;
 pub use library::{Library, Member};
 pub use link::{Flow, Link};
 pub use process::{Process, binary, free_port, root, succeed, tool};
-pub use wait::{block_on, eventually, until};
+pub use wait::{Stop, block_on, eventually, until};
+
+/// The same card with a bit of its signature changed.
+pub fn tampered(card: &str) -> String {
+    let at = card.len() - 20;
+    format!("{}{}{}", &card[..at], if &card[at..=at] == "A" { "B" } else { "A" }, &card[at + 1..])
+}

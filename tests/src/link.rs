@@ -1,8 +1,12 @@
 //! A TCP link on loopback that can be cut or stalled, and counts what it carries.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering::Relaxed},
+use std::{
+    collections::BTreeMap,
+    fs,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
 use tokio::{
@@ -16,44 +20,52 @@ use tokio::{
 
 use crate::{block_on, free_port, wait::RUNTIME};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Flow {
+    #[default]
     Open,
-    /// Connections are closed, new ones too.
-    Cut,
     /// Connections stay open and carry nothing, until the link opens again.
     Stalled,
+    /// Connections are closed, new ones too.
+    Cut,
+}
+
+#[derive(Default)]
+struct Rules {
+    all: Flow,
+    /// By the id of the process that connects.
+    callers: BTreeMap<u32, Flow>,
+    /// Connections below this number never carry anything again.
+    lost: u64,
 }
 
 #[derive(Default)]
 struct Counts {
     connections: AtomicU64,
-    bytes: [AtomicU64; 2],
-    /// Connections below this number never carry anything again.
-    lost: AtomicU64,
+    downloaded: AtomicU64,
 }
 
 /// Dropping it closes it.
 pub struct Link {
     pub port: u16,
-    flow: watch::Sender<Flow>,
+    rules: watch::Sender<Rules>,
     counts: Arc<Counts>,
 }
 
 impl Link {
     pub fn to(server: u16) -> Self {
-        let (port, flow, counts) = (free_port(), watch::Sender::new(Flow::Open), Arc::<Counts>::default());
+        let (port, rules, counts) = (free_port(), watch::Sender::default(), Arc::<Counts>::default());
         let listener = block_on(TcpListener::bind(("127.0.0.1", port))).unwrap();
-        let (mut state, shared) = (flow.subscribe(), counts.clone());
+        let (mut watched, shared) = (rules.subscribe(), counts.clone());
         RUNTIME.spawn(async move {
             loop {
                 tokio::select! {
-                    Ok((client, _)) = listener.accept() => drop(tokio::spawn(carry(client, server, state.clone(), shared.clone()))),
-                    changed = state.changed() => if changed.is_err() { return },
+                    Ok((client, _)) = listener.accept() => drop(tokio::spawn(carry(client, server, watched.clone(), shared.clone()))),
+                    changed = watched.changed() => if changed.is_err() { return },
                 }
             }
         });
-        Self { port, flow, counts }
+        Self { port, rules, counts }
     }
 
     pub fn url(&self) -> String {
@@ -61,45 +73,73 @@ impl Link {
     }
 
     pub fn set(&self, flow: Flow) {
-        self.flow.send_replace(flow);
+        self.rules.send_modify(|rules| rules.all = flow);
+    }
+
+    /// Only for the connections of one process.
+    pub(crate) fn set_for(&self, caller: u32, flow: Flow) {
+        self.rules.send_modify(|rules| match flow {
+            Flow::Open => _ = rules.callers.remove(&caller),
+            _ => _ = rules.callers.insert(caller, flow),
+        });
     }
 
     /// The connections so far fall silent for good, as when a firewall forgets them. New ones work.
     pub fn lose_connections(&self) {
-        self.counts.lost.store(self.connections(), Relaxed);
+        self.rules.send_modify(|rules| rules.lost = self.connections());
     }
 
     pub fn connections(&self) -> u64 {
         self.counts.connections.load(Relaxed)
     }
 
-    /// From the server.
+    /// In bytes, from the server.
     pub fn downloaded(&self) -> u64 {
-        self.counts.bytes[1].load(Relaxed)
+        self.counts.downloaded.load(Relaxed)
     }
 }
 
-async fn carry(mut client: TcpStream, server: u16, mut flow: watch::Receiver<Flow>, counts: Arc<Counts>) {
+/// What the descriptor of the socket at the other end points to.
+fn far_end([far, near]: [u16; 2]) -> Option<String> {
+    let ends = format!(":{far:04X} 0100007F:{near:04X} ");
+    let sockets = fs::read_to_string("/proc/net/tcp").ok()?;
+    Some(format!("socket:[{}]", sockets.lines().find(|line| line.contains(&ends))?.split_whitespace().nth(9)?))
+}
+
+fn holds(process: u32, socket: &str) -> bool {
+    let mut descriptors = fs::read_dir(format!("/proc/{process}/fd")).into_iter().flatten().flatten();
+    descriptors.any(|descriptor| fs::read_link(descriptor.path()).is_ok_and(|target| target.as_os_str() == socket))
+}
+
+async fn carry(mut client: TcpStream, server: u16, rules: watch::Receiver<Rules>, counts: Arc<Counts>) {
     let number = counts.connections.fetch_add(1, Relaxed);
     let Ok(mut server) = TcpStream::connect(("127.0.0.1", server)).await else { return };
     _ = client.set_nodelay(true).and(server.set_nodelay(true));
-    let ((asks, hears), (answers, listens)) = (client.split(), server.split());
-    let state = flow.clone();
-    let pump = async |mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, direction: usize| {
-        let (mut buffer, mut flow) = (vec![0; 16 << 10], state.clone());
+    let ((asks, hears), (answers, listens), name) = (client.split(), server.split(), OnceLock::new());
+    let ends = [asks.peer_addr(), asks.local_addr()].map(|end| end.map_or(0, |end| end.port()));
+    let flow = |rules: &Rules| {
+        let own = |&(&caller, _): &(&u32, &Flow)| {
+            name.get_or_init(|| far_end(ends)).as_ref().is_some_and(|name| holds(caller, name))
+        };
+        let lost = if number < rules.lost { Flow::Stalled } else { Flow::Open };
+        rules.callers.iter().filter(own).map(|rule| *rule.1).fold(rules.all.max(lost), Flow::max)
+    };
+    let becomes = async |wanted| rules.clone().wait_for(|rules| flow(rules) == wanted).await.is_ok();
+    let pump = async |mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, count: &AtomicU64| {
+        let mut buffer = vec![0; 16 << 10];
         loop {
             let read = from.read(&mut buffer).await.unwrap_or(0);
-            let open = flow.wait_for(|flow| *flow == Flow::Open && number >= counts.lost.load(Relaxed)).await.is_ok();
-            if !open || read == 0 || to.write_all(&buffer[..read]).await.is_err() {
+            if !becomes(Flow::Open).await || read == 0 || to.write_all(&buffer[..read]).await.is_err() {
                 return;
             }
-            counts.bytes[direction].fetch_add(read as u64, Relaxed);
+            count.fetch_add(read as u64, Relaxed);
         }
     };
+    let uploaded = AtomicU64::new(0);
     tokio::select! {
         biased;
-        () = async { _ = flow.wait_for(|flow| *flow == Flow::Cut).await } => {}
-        () = pump(asks, listens, 0) => {}
-        () = pump(answers, hears, 1) => {}
+        _ = becomes(Flow::Cut) => {}
+        () = pump(asks, listens, &uploaded) => {}
+        () = pump(answers, hears, &counts.downloaded) => {}
     }
 }

@@ -74,8 +74,9 @@ fn read_sheet(
         opened => opened.map_err(unreadable)?,
     };
     let mut current: Option<(u64, Cells)> = None;
+    let mut cells = std::iter::from_fn(|| cells.next_cell().transpose()).fuse();
     let mut next_row = || loop {
-        let Some(cell) = cells.next_cell().map_err(unreadable)? else { return Ok::<_, Fault>(current.take()) };
+        let Some(cell) = cells.next().transpose().map_err(unreadable)? else { return Ok::<_, Fault>(current.take()) };
         let ((row, column), value) = (cell.get_position(), value(cell.get_value()));
         if value.0.is_empty() || column >= MAX_COLUMNS {
             continue;

@@ -11,6 +11,8 @@ pub(super) fn page(authority: &Authority) -> String {
     let mut page = Page::new("bitcard_authority");
     page.flag("quorum", "Whether this member is in touch with a majority", authority.vouched_at().is_ok());
     page.flag("leader", "Whether this member leads", authority.node.is_leader());
+    let term = authority.node.raft.metrics().borrow().current_term;
+    page.gauge("term", "Grows at each election", term as f64);
     page.gauge("members", "Enrolled members", state.meta.members.len() as f64);
     page.policy(&state.policy);
     page.gauge("documents", "Documents in the catalogue", state.meta.documents as f64);

@@ -1,0 +1,11 @@
+//! Writes good inputs to `corpus/`, for the targets to start from.
+
+use std::fs;
+
+fn main() -> std::io::Result<()> {
+    for (number, (target, bytes)) in bitcard_enforcer::fuzzing::seeds().into_iter().enumerate() {
+        fs::create_dir_all(format!("corpus/{target}"))?;
+        fs::write(format!("corpus/{target}/seed-{number}"), bytes)?;
+    }
+    Ok(())
+}
