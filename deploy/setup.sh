@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what is missing for one purpose: build, test, lint or bench.
+# Installs what is missing for one purpose: build, test, lint, bench or dist.
 # Libraries come from the system's packages. Servers and Python tools are unpacked in .tools, and start no service.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -90,8 +90,13 @@ for_build() {
   want libclang-dev has_libclang
 }
 
-for_test() {
+for_dist() {
   for_build
+  want dpkg-dev has dpkg-shlibdeps
+}
+
+for_test() {
+  for_dist
   want python3-venv python3 -c 'import ensurepip'
   want curl has curl
   want strace has strace
@@ -124,7 +129,7 @@ for_bench() {
 }
 
 case ${1:-} in
-  build | test | lint | bench) "for_$1" ;;
-  *) fail "usage: deploy/setup.sh build|test|lint|bench" ;;
+  build | test | lint | bench | dist) "for_$1" ;;
+  *) fail "usage: deploy/setup.sh build|test|lint|bench|dist" ;;
 esac
 install_missing

@@ -32,11 +32,14 @@ pub fn time(seconds: Option<u64>) -> String {
 }
 
 /// A plan's leak, with what is proved of it.
-pub fn quality(leak: f64, bound: f64, optimal: bool) -> String {
-    match optimal {
-        true => format!("{}, proved optimal", number(leak)),
-        false => format!("{}; no plan leaks less than {}", number(leak), number(bound)),
-    }
+pub fn quality(objective: &str, leak: f64, bound: f64, optimal: bool) -> String {
+    let of = match objective {
+        "history" => "over all known orders",
+        "expected" | "single" => "expected for an order",
+        _ => "for the worst order",
+    };
+    let proved = if optimal { ", proved optimal".into() } else { format!("; no plan leaks less than {}", number(bound)) };
+    format!("{} {of}{proved}", number(leak))
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use bitcard_support::words::{number, time};
 /// The style sheet of the console and of the report.
 pub const STYLE: &str = include_str!("../templates/style.css");
 
-const LEFT: f64 = 62.0;
+const LEFT: f64 = 76.0;
 const RIGHT: f64 = 490.0;
 const TOP: f64 = 14.0;
 const BOTTOM: f64 = 226.0;
@@ -109,7 +109,7 @@ impl Axis {
                 (0.0, most, step.unwrap_or(10.0 * unit))
             }
             Scale::Time => {
-                let span = (most - least).max(3600.0);
+                let span = (most - least).max(120.0);
                 (most - span, span, span / 2.0)
             }
             Scale::Doubling | Scale::Tenfold => {

@@ -70,7 +70,7 @@ impl Plan {
                 ("documents", number(documents as f64)),
                 ("bits", self.bits.to_string()),
                 ("objective", plan.objective.name().into()),
-                ("leak at depth 1", quality(plan.leak, plan.lower_bound, plan.optimal)),
+                ("leak at depth 1", quality(plan.objective.name(), plan.leak, plan.lower_bound, plan.optimal)),
                 ("cost of coarsening", plan.coarsening_cost.map(number).unwrap_or_default()),
             ])
         })

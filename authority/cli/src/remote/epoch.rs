@@ -241,11 +241,12 @@ fn describe(epoch: &v1::Epoch) -> String {
         ("bits", epoch.bits.to_string()),
         ("documents", number(epoch.documents as f64)),
         ("objective", epoch.objective().word()),
-        ("leak at depth 1", quality(epoch.leak, epoch.lower_bound, epoch.optimal)),
+        ("leak at depth 1", quality(&epoch.objective().word(), epoch.leak, epoch.lower_bound, epoch.optimal)),
         ("cost of coarsening", epoch.coarsening_cost.map(number).unwrap_or_default()),
         ("planned", time(Some(epoch.planned_at))),
         ("activated", time(epoch.activated_at)),
         ("cards", number(epoch.cards as f64)),
+("mean leak of a card", epoch.mean_card_leak.map(number).unwrap_or_default()),
         ("last card expires", time(epoch.last_card_expires_at)),
     ])
 }

@@ -66,7 +66,8 @@ pub(super) fn epoch(epoch: &Epoch) -> v1::Epoch {
         last_card_expires_at: seconds(epoch.cards_until),
         coarsen: quality.coarsen,
         coarsening_cost: quality.coarsening_cost,
-        recalled: epoch.header.mark == Mark::Recalled,
+        mean_card_leak: (epoch.cards > 0).then(|| epoch.leaked / epoch.cards as f64),
+recalled: epoch.header.mark == Mark::Recalled,
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
+use bitcard_support::words::counted;
 use bitcard_common::{
     CardId, EpochId, KeyId, Reason, Revision, Timestamp,
     bits::{Bits, Depth, Encoding, Salt},
@@ -181,14 +182,15 @@ impl Issue {
         customer.cards_until = customer.cards_until.max(Some(expires_at));
         customers::save(txn, customer)?;
         let detail = format!(
-            "card {id} for {}: {} documents on epoch {}",
+            "card {id} for {}: {} on epoch {}",
             quoted(&card.customer),
-            card.documents.len(),
+            counted(card.documents.len() as u64, "document"),
             epoch.id
         );
         txn.note(if renewed.is_some() { "card renew" } else { "card issue" }, detail);
         (epoch.cards, epoch.cards_until) = (epoch.cards + 1, epoch.cards_until.max(Some(expires_at)));
-        epochs::save(txn, epoch)?;
+        epoch.leaked += card.leak.worth.documents;
+epochs::save(txn, epoch)?;
         if key.key.cards_until < Some(expires_at) {
             let mut key: Key = key.key.clone();
             key.cards_until = Some(expires_at);

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use bitcard_support::words::counted;
 use bitcard_common::{
     CardId, Revision, Timestamp,
     decision::MAX_LEEWAY,
@@ -131,7 +132,7 @@ impl Subscribe {
         set_end(txn, &mut customer, ends_at)?;
         let until = ends_at.map_or("with no end".into(), |end| format!("until {}", date(end)));
         let id = quoted(&customer.id);
-        txn.note("subscription set", format!("{id} holds {documents} documents and {packages} packages {until}"));
+        txn.note("subscription set", format!("{id} holds {} and {} {until}", counted(documents as u64, "document"), counted(packages as u64, "package")));
         save(txn, customer)
     }
 }

@@ -112,7 +112,7 @@ impl Change {
         contents.add(txn.state.resolve_for_sale(&self.add)?);
         contents.remove(&txn.state.resolve(&self.remove)?);
         let (name, documents, packages) = (quoted(&self.name), contents.documents.len(), contents.packages.len());
-        txn.note("package change", format!("{name} has {documents} documents and {packages} packages"));
+        txn.note("package change", format!("{name} has {} and {}", counted(documents as u64, "document"), counted(packages as u64, "package")));
         if save(txn, &self.name, contents)? { supersede_holders(txn, vec![self.name]) } else { Ok(()) }
     }
 }

@@ -1,5 +1,6 @@
 //! Revoking a card with its renewals, or all of a customer's cards.
 
+use bitcard_support::words::counted;
 use bitcard_common::{CardId, decision::MAX_LEEWAY, policy::Fact};
 
 use super::{
@@ -33,7 +34,7 @@ pub(super) fn revoke_card(txn: &mut Txn<'_>, id: CardId) -> Result<u64> {
         }
         live += u64::from(listed.expires_at > txn.at);
     }
-    txn.note("card revoke", format!("card {id} of {}, with {live} live cards in its line", quoted(&card.customer)));
+    txn.note("card revoke", format!("card {id} of {}, with {} in its line", quoted(&card.customer), counted(live, "live card")));
     Ok(live)
 }
 

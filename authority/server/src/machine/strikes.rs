@@ -2,6 +2,7 @@
 //!
 //! A customer's strikes are a set of documents, so one that is reported twice, or by two enforcers, counts once.
 
+use bitcard_support::words::counted;
 use bitcard_common::{CardId, Revision, Timestamp, policy::Fact};
 use serde::{Deserialize, Serialize};
 
@@ -71,7 +72,7 @@ pub(super) fn count(txn: &mut Txn<'_>, reports: Vec<Reported>) -> Result<()> {
 
 pub(super) fn pardon(txn: &mut Txn<'_>, id: &str) -> Result<()> {
     let mut customer = customers::find(&txn.rows, id)?;
-    txn.note("pardon", format!("{}, who had {} strikes", quoted(id), customer.strikes.len()));
+    txn.note("pardon", format!("{}, who had {}", quoted(id), counted(customer.strikes.len() as u64, "strike")));
     customer.strikes.clear();
     (customer.struck_before, customer.struck_out_at, customer.strikes_from) = (CardId::default(), None, txn.revise());
     customers::amend_standing(txn, &customer, |_| ())?;

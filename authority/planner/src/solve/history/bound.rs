@@ -1,56 +1,72 @@
 //! A lower bound on the total leak of known orders.
 //!
-//! An item leaks to everyone who holds a fellow member and not the item. In a group of s, that is at least as many
-//! customers as its (s − 1)th closest other item would bring. Charging λ/s to each item, and letting each pick its
-//! own s, gives a bound for every λ. It counts only the farthest fellow, so it is weak where groups are large.
+//! A customer who touches a group of weight W and holds h of that weight leaks W − h. Charge it to the items held, by
+//! their weights. An item of weight w with d holders then bears w·Σ (W/h − 1), which by Jensen's inequality is at
+//! least w·(W·d²/H − d), where H is the sum of h over its holders. H is largest when the group is filled with the items
+//! that are most often held with it, and so the item's share has a floor for each W that rises with W.
+//!
+//! Now charge λ for each group, which is λ·w/W for each item, and let every item pick its own W. The sum of their
+//! least costs, less λm, is a bound for every λ.
 
-use crate::{Cancelled, solve::Task};
+use crate::{Cancelled, Objective, solve::Task};
 
-/// Distances from this one up count as this one.
-const FARTHEST: usize = 32;
 /// The values of λ that are tried, each √2 times the one before.
-const PRICES: usize = 48;
-/// Past this many pairs of items in one order, or this many items, the bound is left at zero.
-const MAX_PAIRS: usize = 1_000_000_000;
-const MAX_ITEMS: usize = 500_000;
+const PRICES: usize = 24;
+/// The values of W that are tried grow by this factor.
+const GROWTH: f64 = 1.04;
+/// Past this many pairs of items in one order, the bound is left at zero.
+const MAX_PAIRS: usize = 4_000_000_000;
 
-pub(super) fn total(task: Task<'_>) -> Result<f64, Cancelled> {
+/// `groups` is some plan. It only shows where to look for λ.
+pub(super) fn total(task: Task<'_>, groups: &[u32]) -> Result<f64, Cancelled> {
+let leak = Objective::History.value(task.problem, groups);
     let (items, orders) = (&task.problem.items, &task.problem.orders);
-    if items.len() > MAX_ITEMS || orders.iter().map(|order| order.len().pow(2)).sum::<usize>() > MAX_PAIRS {
+    if leak <= 0.0 || orders.iter().map(|order| order.len().pow(2)).sum::<usize>() > MAX_PAIRS {
         return Ok(0.0);
     }
-    let holders = orders.transposed(items.len());
-    let held: Vec<_> = holders.iter().map(|holders| holders.len() as u32).collect();
-    let level = |distance: u32| FARTHEST.min(distance as usize);
-    let mut by_holders = [0_u32; FARTHEST + 1];
-    held.iter().for_each(|&count| by_holders[level(count)] += 1);
-    let mean_weight = items.iter().map(|item| item.weight).sum::<f64>() / items.len() as f64;
-    let prices: [f64; PRICES] = std::array::from_fn(|at| mean_weight * 2_f64.powf(at as f64 / 2.0 - 4.0));
-
-    let mut sums = prices.map(|price| -price * task.bits as f64);
-    let (mut together, mut met) = (vec![0; items.len()], Vec::new());
-    for (item, holders) in items.iter().zip(holders.iter()) {
+    let prices: [f64; PRICES] = std::array::from_fn(|at| leak / task.bits as f64 * (at as f64 / 2.0 - 9.0).exp2());
+    // The margin covers rounding in the sums.
+    let mut sums = prices.map(|price| -price * task.bits as f64 * (1.0 + 1e-9) - leak * 1e-9);
+    let (holders, equal) = (orders.transposed(items.len()), task.problem.has_equal_weights());
+    let (mut together, mut met, mut fellows) = (vec![0_u32; items.len()], vec![0; items.len() + 1], Vec::new());
+    for (item, holders) in items.iter().zip(holders.iter()).filter(|(item, holders)| item.weight > 0.0 && !holders.is_empty()) {
         task.monitor.check()?;
+        let mut count = 0;
         for &other in holders.iter().flat_map(|&holder| orders.get(holder as usize)) {
-            if together[other as usize] == 0 {
-                met.push(other as usize);
-            }
+            met[count] = other;
+            count += usize::from(together[other as usize] == 0);
             together[other as usize] += 1;
         }
-        // The item itself ends up at distance 0, so the counts up to a distance are sizes of groups.
-        let mut by_distance = by_holders;
-        for other in met.drain(..) {
-            by_distance[level(held[other])] -= 1;
-            by_distance[level(held[other] - std::mem::take(&mut together[other]))] += 1;
+        fellows.clear();
+        fellows.resize(holders.len() + 1, 0.0);
+        for other in met[..count].iter().map(|&other| other as usize) {
+            fellows[std::mem::take(&mut together[other]) as usize] += items[other].weight / item.weight;
         }
-        let (mut least, mut size) = ([f64::INFINITY; PRICES], 0);
-        for (distance, count) in (0..).zip(by_distance).filter(|&(_, count)| count > 0) {
-            size += count;
-            let (leak, share) = (item.weight * f64::from(distance), 1.0 / f64::from(size));
-            least.iter_mut().zip(prices).for_each(|(least, price)| *least = least.min(leak + price * share));
-        }
+        let least = least_costs(item.weight, &fellows, equal, &prices);
         sums.iter_mut().zip(least).for_each(|(sum, least)| *sum += least);
     }
-    let margins = prices.map(|price| 1e-11 * price * task.bits as f64);
-    Ok(sums.iter().zip(margins).map(|(sum, margin)| sum - margin).fold(0.0, f64::max))
+    Ok(sums.into_iter().fold(0.0, f64::max))
+}
+
+/// `fellows[k]` is the weight of the items that k of this item's holders hold, itself included. That and `size` are in
+/// units of its own weight, and are `whole` when all items weigh the same.
+fn least_costs(weight: f64, fellows: &[f64], whole: bool, prices: &[f64; PRICES]) -> [f64; PRICES] {
+    let (mut least, mut shared) = ([f64::INFINITY; PRICES], fellows.len() - 1);
+    let (holders, mut size, mut filled, mut held) = (shared as f64, 1.0, 0.0, 0.0);
+    loop {
+        while shared > 0 && filled + fellows[shared] <= size {
+            (filled, held) = (filled + fellows[shared], held + fellows[shared] * shared as f64);
+            shared -= 1;
+        }
+        let leak = weight * holders * (size * holders / (held + (size - filled) * shared as f64) - 1.0);
+        // From this size up to the next, the leak is no less than here, and the charge no less than there.
+        let next = if whole { (size * GROWTH).floor() + 1.0 } else { size * GROWTH };
+        let last = leak >= least[PRICES - 1] || size > 1e12;
+        let share = if last { 0.0 } else { 1.0 / (next - f64::from(u8::from(whole))) };
+        least.iter_mut().zip(prices).for_each(|(least, price)| *least = least.min(leak + price * share));
+        if last {
+            return least;
+        }
+        size = next;
+    }
 }

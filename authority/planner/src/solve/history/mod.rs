@@ -41,7 +41,7 @@ pub(super) fn solve_total(task: Task<'_>, blend: Option<f64>, rng: &mut ChaCha8R
             best = (search.cost(), search.groups().to_vec());
         }
     }
-    Ok(Solved { groups: best.1, bound: bound::total(task)?, optimal: false })
+    Ok(Solved { bound: bound::total(task, &best.1)?, groups: best.1, optimal: false })
 }
 
 /// Minimises a weighted total, and shifts the weight to whoever leaks most.
@@ -65,5 +65,5 @@ pub(super) fn solve_worst(task: Task<'_>, blend: Option<f64>, rng: &mut ChaCha8R
         groups = polish(task, &mut Table::new(task, &groups), groups, &ranking, steps, rng)?;
     }
     let buyers = problem.orders.iter().filter(|order| !order.is_empty()).count();
-    Ok(Solved { groups, bound: bound::total(task)? / buyers as f64, optimal: false })
+    Ok(Solved { bound: bound::total(task, &groups)? / buyers as f64, groups, optimal: false })
 }

@@ -119,11 +119,12 @@ pub(super) async fn show(visit: &Visit) -> Answered {
         ("Bits", u64::from(epoch.bits).into()),
         ("Documents", epoch.documents.into()),
         ("Objective", epoch.objective().word().into()),
-        ("Leak at depth 1", quality(epoch.leak, epoch.lower_bound, epoch.optimal).into()),
+        ("Leak at depth 1", quality(&epoch.objective().word(), epoch.leak, epoch.lower_bound, epoch.optimal).into()),
         ("Cost of coarsening", epoch.coarsening_cost.into()),
         ("Planned", when(epoch.planned_at)),
         ("Activated", when(epoch.activated_at)),
         ("Cards", epoch.cards.into()),
+("Mean leak of a card", epoch.mean_card_leak.map(|leak| format!("about {} documents", number(leak))).into()),
         ("Last card expires", when(epoch.last_card_expires_at)),
     ]);
     let bound = [("this plan".into(), epoch.leak), ("lower bound".into(), epoch.lower_bound)];

@@ -5,7 +5,7 @@ use bitcard_proto::{
     v1::{self, cluster_service_server::ClusterService, epoch_service_server::EpochService},
 };
 use bitcard_support::describe::{self, enforcer_state};
-use bitcard_support::words::{counted, percent, quality};
+use bitcard_support::words::{counted, number, percent, quality};
 
 use super::{epoch_link, meaning, tone_of};
 use crate::{
@@ -91,10 +91,11 @@ fn active(status: &v1::GetStatusResponse) -> Block {
         ("Epoch", epoch_link(epoch.id)),
         ("Bits", u64::from(epoch.bits).into()),
         ("Objective", epoch.objective().word().into()),
-        ("Leak at depth 1", quality(epoch.leak, epoch.lower_bound, epoch.optimal).into()),
+        ("Leak at depth 1", quality(&epoch.objective().word(), epoch.leak, epoch.lower_bound, epoch.optimal).into()),
         ("A fresh plan saves", status.drift.map(|drift| percent(drift.share)).into()),
         ("Active since", when(epoch.activated_at)),
         ("Cards", epoch.cards.into()),
+("Mean leak of a card", epoch.mean_card_leak.map(|leak| format!("about {} documents", number(leak))).into()),
         ("Re-planning", status.replanning().word().into()),
         ("Revision", bitcard_proto::revision(status.revision).to_string().into()),
     ])

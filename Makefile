@@ -1,0 +1,65 @@
+# Each target installs what it needs first; see deploy/setup.sh.
+
+PYTHON_TOOLS := .tools/python/bin
+# Tests mostly wait for other processes, so more run at once than there are cores.
+TEST_THREADS ?= 4
+SEED ?= $(shell date +%s)
+FAULTS ?= 200
+FUZZ_SECONDS ?= 60
+
+.PHONY: run test lint ci bench soak fuzz dist
+
+# `bitcard up`, with ARGS passed on.
+run:
+	@deploy/setup.sh build
+	cargo run --locked --bin bitcard -- up $(ARGS)
+
+# The tests start the binaries, which `cargo test` alone does not build.
+test:
+	@deploy/setup.sh test
+	cargo build --locked --workspace --all-targets
+	cargo test --locked --workspace --no-fail-fast -- --test-threads $(TEST_THREADS)
+
+lint:
+	@deploy/setup.sh lint
+	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
+	cargo clippy --locked --manifest-path fuzz/Cargo.toml --target-dir target --all-targets -- -D warnings
+	RUSTDOCFLAGS='-D warnings' cargo doc --locked --workspace --all-features --no-deps --lib
+	$(PYTHON_TOOLS)/buf lint proto
+	$(PYTHON_TOOLS)/buf breaking proto --against tests/fixtures/v1/protocol.binpb
+	mkdir -p target/python
+	$(PYTHON_TOOLS)/python -m grpc_tools.protoc -Iproto --pyi_out=target/python --python_out=target/python \
+		--grpc_python_out=target/python proto/bitcard/v1/*.proto
+	MYPYPATH=target/python $(PYTHON_TOOLS)/mypy --strict --allow-untyped-calls --follow-imports silent \
+		--cache-dir target/mypy examples/shop.py
+	PATH=$(PYTHON_TOOLS):$$PATH .tools/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 \
+		authority/server/templates/live.js
+	$(PYTHON_TOOLS)/shellcheck .ci/run deploy/*.sh
+
+# All that CI runs.
+ci: test lint
+
+# PARTS picks some; see docs/benchmarks.md.
+bench:
+	@deploy/setup.sh bench
+	cargo build --locked --release --workspace --bins --features bitcard-tests/peers
+	target/release/bitcard-bench $(PARTS)
+
+soak:
+	@deploy/setup.sh build
+	cargo build --locked --workspace --all-targets
+	SEED=$(SEED) FAULTS=$(FAULTS) cargo test --locked --workspace --test e2e -- --nocapture under_faults
+
+fuzz:
+	cargo fuzz --version || cargo install --locked cargo-fuzz
+	cd fuzz && cargo run --locked --example seed
+	for target in card cookies target stream; do \
+		cargo fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) || exit; done
+
+# Archives and Debian packages, in dist/.
+dist:
+	@deploy/setup.sh dist
+	cargo build --locked --release --bins
+	deploy/package.sh target/release dist
