@@ -27,7 +27,8 @@ static AUTHORITY: LazyLock<Authority> = LazyLock::new(Authority::new);
 static CARD: LazyLock<String> = LazyLock::new(|| AUTHORITY.card(1));
 
 fn decision(card: &[u8], target: &Target<'_>) -> Reason {
-    let (policy, here) = (&AUTHORITY.policy, Circumstances { now: NOW, leeway: Default::default(), site: Some("edge") });
+    let (policy, here) =
+        (&AUTHORITY.policy, Circumstances { now: NOW, leeway: Default::default(), site: Some("edge") });
     let card = card::verify(card, policy);
     decide(policy, target, card.as_ref().map_err(|&why| why).and_then(|card| Pass::new(policy, card, &here))).reason
 }
@@ -49,7 +50,8 @@ pub fn cookies(bytes: &[u8]) {
     let Ok(value) = HeaderValue::from_bytes(&[bytes, b"; bitcard=", CARD.as_bytes()].concat()) else { return };
     let sent = HeaderMap::from_iter([(header::COOKIE, value)]);
     let mut checker = AUTHORITY.checker(Settings::default()).unwrap();
-    let question = headers::Question::new(&mut checker, headers::Line { method: b"GET", target: Some(b"/own"), host: b"" }, &sent);
+    let question =
+        headers::Question::new(&mut checker, headers::Line { method: b"GET", target: Some(b"/own"), host: b"" }, &sent);
     let mentions = |text: &[u8], word: &[u8]| memchr::memmem::find(text, word).is_some();
     assert!(question.request.card == CARD.as_bytes() || mentions(bytes, b"bitcard"));
     let passed = headers::for_origin(&sent).into_iter().filter_map(|(_, value)| value);
@@ -59,7 +61,12 @@ pub fn cookies(bytes: &[u8]) {
 /// A target has one spelling, which climbs nowhere; only a public one opens without a card; and none redirects abroad.
 pub fn target(bytes: &[u8]) {
     let to = reader::within_site(bytes);
-    assert!(to.starts_with('/') && !to.starts_with("//") && !to.contains('\\') && to.bytes().all(|byte| byte.is_ascii_graphic()));
+    assert!(
+        to.starts_with('/')
+            && !to.starts_with("//")
+            && !to.contains('\\')
+            && to.bytes().all(|byte| byte.is_ascii_graphic())
+    );
     _ = Target::parse(Some(bytes), b"/");
     let Ok(target) = Target::parse(None, bytes) else { return };
     let path = String::from_utf8_lossy(target.path());
@@ -75,9 +82,14 @@ pub fn target(bytes: &[u8]) {
 pub fn stream(bytes: &[u8]) {
     let (mut replica, bytes) = (Replica::new(AUTHORITY.root.verifying_key()), Bytes::copy_from_slice(bytes));
     AUTHORITY.snapshot().pieces().for_each(|piece| drop(replica.take(&piece).unwrap()));
-    let state = |replica: &Replica| replica.held.as_ref().map(|held| (held.policy.revision(), held.policy.state_hash()));
+    let state =
+        |replica: &Replica| replica.held.as_ref().map(|held| (held.policy.revision(), held.policy.state_hash()));
     let before = state(&replica);
-    SubscribeResponse::decode(bytes.clone()).ok().and_then(|message| message.piece).iter().for_each(|piece| drop(replica.take(piece)));
+    SubscribeResponse::decode(bytes.clone())
+        .ok()
+        .and_then(|message| message.piece)
+        .iter()
+        .for_each(|piece| drop(replica.take(piece)));
     assert_eq!(state(&replica), before);
 
     let mut statement = AUTHORITY.statement(HeaderKind::Change);
@@ -92,8 +104,18 @@ pub fn seeds() -> Vec<(&'static str, Vec<u8>)> {
     let claims = coset::CoseSign1::from_tagged_slice(&envelope).unwrap().payload.unwrap();
     let messages = snapshot.pieces().map(|piece| SubscribeResponse { piece: Some(piece) }.encode_to_vec());
     let messages = messages.chain(snapshot.parts.iter().map(|part| part.to_vec())).map(|bytes| ("stream", bytes));
-    let texts = [("card", CARD.as_str()), ("cookies", "a=\"b;c\"; d ; bitcard=x"), ("target", "/free/paid"), ("target", "/free/%2e%2E/a;b\\c//?d")];
-    texts.map(|(name, text)| (name, text.into())).into_iter().chain([("card", envelope), ("card", claims)]).chain(messages).collect()
+    let texts = [
+        ("card", CARD.as_str()),
+        ("cookies", "a=\"b;c\"; d ; bitcard=x"),
+        ("target", "/free/paid"),
+        ("target", "/free/%2e%2E/a;b\\c//?d"),
+    ];
+    texts
+        .map(|(name, text)| (name, text.into()))
+        .into_iter()
+        .chain([("card", envelope), ("card", claims)])
+        .chain(messages)
+        .collect()
 }
 
 #[cfg(test)]
@@ -106,7 +128,8 @@ mod tests {
     fn no_change_to_a_good_input_breaks_a_parser() {
         let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(1);
         for (name, seed) in seeds() {
-            let checks: [(_, fn(&[u8])); 4] = [("card", card), ("cookies", cookies), ("target", target), ("stream", stream)];
+            let checks: [(_, fn(&[u8])); 4] =
+                [("card", card), ("cookies", cookies), ("target", target), ("stream", stream)];
             let (_, check) = checks.into_iter().find(|check| check.0 == name).unwrap();
             for round in 0..1000 {
                 let mut bytes = seed.clone();

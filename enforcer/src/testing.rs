@@ -70,7 +70,13 @@ impl Authority {
     }
 
     pub(crate) fn statement(&self, kind: HeaderKind) -> Statement {
-        Statement { kind, revision: self.policy.revision(), chain: self.head, state_hash: self.policy.state_hash(), time: NOW }
+        Statement {
+            kind,
+            revision: self.policy.revision(),
+            chain: self.head,
+            state_hash: self.policy.state_hash(),
+            time: NOW,
+        }
     }
 
     /// It opens `/own` alone.
@@ -96,7 +102,8 @@ impl Authority {
     pub(crate) fn checker(&self, mut settings: crate::Settings) -> Option<crate::Checker> {
         settings.site = Some("edge".into());
         let rules = crate::settings::Rules::try_from(&settings).ok()?;
-        let (shared, _) = crate::enforcer::Shared::new(rules, crate::strikes::Strikes::open("/nonexistent".as_ref()), None);
+        let (shared, _) =
+            crate::enforcer::Shared::new(rules, crate::strikes::Strikes::open("/nonexistent".as_ref()), None);
         shared.policy.store(Some(self.policy.clone().into()));
         Some(crate::Checker::new(shared))
     }

@@ -38,7 +38,8 @@ pub fn quality(objective: &str, leak: f64, bound: f64, optimal: bool) -> String 
         "expected" | "single" => "expected for an order",
         _ => "for the worst order",
     };
-    let proved = if optimal { ", proved optimal".into() } else { format!("; no plan leaks less than {}", number(bound)) };
+    let proved =
+        if optimal { ", proved optimal".into() } else { format!("; no plan leaks less than {}", number(bound)) };
     format!("{} {of}{proved}", number(leak))
 }
 

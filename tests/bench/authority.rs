@@ -88,7 +88,6 @@ pub(crate) fn subscribe(library: &Library, name: &str, count: usize) -> mpsc::Un
     };
     block_on(async {
         join_all((0..count).map(enrol)).await.into_iter().for_each(|token| drop(tokio::spawn(listen(token))));
-        drop(arrived);
         for _ in 0..count {
             tokio::time::timeout(std::time::Duration::from_secs(120), arrivals.recv()).await.unwrap().unwrap();
         }

@@ -26,14 +26,24 @@ fn groups(plan: &Plan) -> BTreeSet<Vec<usize>> {
 
 #[test]
 fn dense_catalogues_match_the_reference_recurrence() {
-    let shapes: [fn(f64) -> f64; 6] = [|u| u, |u| u.powi(6), |u| 0.9 + u / 10.0, |_| 0.5, |u| (u * 4.0).floor() / 3.0, |u| u / 100.0];
+    let shapes: [fn(f64) -> f64; 6] =
+        [|u| u, |u| u.powi(6), |u| 0.9 + u / 10.0, |_| 0.5, |u| (u * 4.0).floor() / 3.0, |u| u / 100.0];
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    for (shape, (documents, bits)) in shapes.into_iter().flat_map(|shape| [(3000, 7), (2000, 40), (600, 200), (300, 290)].map(|size| (shape, size))) {
+    for (shape, (documents, bits)) in
+        shapes.into_iter().flat_map(|shape| [(3000, 7), (2000, 40), (600, 200), (300, 290)].map(|size| (shape, size)))
+    {
         let probabilities: Vec<_> = (0..documents).map(|_| shape(rng.random())).collect();
         for (objective, model) in [(Objective::Expected, Model::Expected), (Objective::Single, Model::Single)] {
-            let found = planned(&equal_prices(&probabilities), Settings { bits, objective: Some(objective), ..Settings::default() });
+            let found = planned(
+                &equal_prices(&probabilities),
+                Settings { bits, objective: Some(objective), ..Settings::default() },
+            );
             let least = reference(model, &probabilities, bits as usize);
-            assert!(found.optimal && (found.leak - least).abs() <= 1e-8 * least + 1e-9, "{objective:?}, m = {bits}: {} and {least}", found.leak);
+            assert!(
+                found.optimal && (found.leak - least).abs() <= 1e-8 * least + 1e-9,
+                "{objective:?}, m = {bits}: {} and {least}",
+                found.leak
+            );
         }
     }
 }

@@ -66,7 +66,9 @@ impl Running {
         let (this, advertised) = (authority.clone(), address.clone());
         chores.spawn(async move {
             let node = &this.node;
-            let replication = async { tokio::join!(node.propose(), node.witness(), node.report_leaders(), membership::reconcile(node)) };
+            let replication = async {
+                tokio::join!(node.propose(), node.witness(), node.report_leaders(), membership::reconcile(node))
+            };
             let leading = async { tokio::join!(this.drive(), this.keep_up(), this.watch_drift()) };
             tokio::join!(replication, leading, this.fleet.gossip(node), advertise(&this, advertised));
         });

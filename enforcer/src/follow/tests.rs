@@ -60,7 +60,8 @@ fn a_change_that_is_cut_short_altered_or_out_of_turn_changes_nothing() {
 fn a_required_feature_that_is_not_known_is_refused() {
     let (mut authority, _folder, mut cache) = following();
     let (before, change) = (held(&cache), revoke(&mut authority, 0..1));
-    let header = v1::Header { required_features: vec!["embargoes".into()], ..v1::Header::decode(change.header.header).unwrap() };
+    let header =
+        v1::Header { required_features: vec!["embargoes".into()], ..v1::Header::decode(change.header.header).unwrap() };
     let refusal = give(&mut cache, &Sealed { header: authority.signer.sign(&header), parts: change.parts });
     assert!(matches!(refusal, Err(Refusal::Header(HeaderError::Feature(name))) if name == "embargoes"));
     assert_eq!(held(&cache), before);
@@ -88,6 +89,9 @@ fn a_file_from_a_newer_version_is_refused_and_left_alone() {
     let mut newer = fs::read(&path).unwrap();
     newer[18] += 1;
     fs::write(&path, &newer).unwrap();
-    assert!(Cache::open(folder.path(), authority.root.verifying_key(), NOW).is_err_and(|error| error.to_string().contains("newer")));
+    assert!(
+        Cache::open(folder.path(), authority.root.verifying_key(), NOW)
+            .is_err_and(|error| error.to_string().contains("newer"))
+    );
     assert_eq!(fs::read(&path).unwrap(), newer);
 }

@@ -20,17 +20,34 @@ use crate::{matches_file, tampered};
 
 const NOW: u64 = 1_800_000_000;
 const SECRET: Secret = Secret(*b"an epoch secret.");
-const ORDER: [u32; 24] = [0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 150, 151, 152, 160, 170, 180, 190, 195, 196, 197, 198, 199];
+const ORDER: [u32; 24] =
+    [0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 150, 151, 152, 160, 170, 180, 190, 195, 196, 197, 198, 199];
 
 fn vectors() -> Value {
     let (key, width, hasher) = (SigningKey::from_bytes(&[9; 32]), Width::new(150).unwrap(), Hasher::new(&SECRET));
     let (mut policy, first) = (Policy::empty(LibraryId(*b"library!")), |number: u32| (number * 7 % width.get()) as u16);
     let epoch = Fact::Epoch(EpochId(3), Some(EpochHeader { width, secret: SECRET, mark: Mark::Plain }));
-    [Fact::Key(KeyId(1), Some(key.verifying_key().to_bytes())), epoch].into_iter().for_each(|fact| policy.apply(&Edit::Fact(fact)).unwrap());
+    [Fact::Key(KeyId(1), Some(key.verifying_key().to_bytes())), epoch]
+        .into_iter()
+        .for_each(|fact| policy.apply(&Edit::Fact(fact)).unwrap());
     policy.set_revision(Revision { generation: 0, position: 10 });
 
-    let union = |depth| Bits::union(&hasher, width, Depth::new(depth).unwrap(), Salt(42), ORDER.map(|number| (DocumentNumber(number), first(number))));
-    let parity = |span| (0..).find_map(|salt| Bits::parity(&hasher, width, NonZeroU32::new(span)?, Salt(salt), ORDER.map(DocumentNumber))).unwrap();
+    let union = |depth| {
+        Bits::union(
+            &hasher,
+            width,
+            Depth::new(depth).unwrap(),
+            Salt(42),
+            ORDER.map(|number| (DocumentNumber(number), first(number))),
+        )
+    };
+    let parity = |span| {
+        (0..)
+            .find_map(|salt| {
+                Bits::parity(&hasher, width, NonZeroU32::new(span)?, Salt(salt), ORDER.map(DocumentNumber))
+            })
+            .unwrap()
+    };
     let good = Claims {
         library: policy.library(),
         id: CardId::new(0, 77),
@@ -65,7 +82,13 @@ fn vectors() -> Value {
         ("depth 6", "open", with(&|claims| claims.bits = union(6))),
         ("parity, short span", "open", with(&|claims| claims.bits = parity(28))),
         ("parity, long span", "open", with(&|claims| claims.bits = parity(80))),
-        ("sites, strikes and a horizon", "open", with(&|claims| (claims.sites, claims.strike_limit, claims.horizon) = (vec!["north".into()], NonZeroU32::new(5), 100))),
+        (
+            "sites, strikes and a horizon",
+            "open",
+            with(&|claims| {
+                (claims.sites, claims.strike_limit, claims.horizon) = (vec!["north".into()], NonZeroU32::new(5), 100)
+            }),
+        ),
         ("another site", "wrong-site", with(&|claims| claims.sites = vec!["south".into()])),
         ("expired", "expired", with(&|claims| claims.expires_at = Timestamp(NOW - 60))),
         ("from the future", "not-yet-valid", with(&|claims| claims.issued_at = Timestamp(NOW + 61))),
@@ -81,9 +104,14 @@ fn vectors() -> Value {
     ];
     let vector = |(name, reason, text): (&str, &str, String)| {
         let here = Circumstances { now: Timestamp(NOW), leeway: Duration::from_secs(60), site: Some("north") };
-        let judged = card::verify(text.as_bytes(), &policy).and_then(|card| Pass::new(&policy, &card, &here).map(|_| card.claims().clone()));
+        let judged = card::verify(text.as_bytes(), &policy)
+            .and_then(|card| Pass::new(&policy, &card, &here).map(|_| card.claims().clone()));
         assert_eq!(judged.as_ref().map_or_else(|why| why.name(), |_| "open"), reason, "{name}");
-        let opened = |claims: Claims| (0..claims.horizon).filter(|&number| claims.bits.opens(&hasher, DocumentNumber(number), first(number))).collect();
+        let opened = |claims: Claims| {
+            (0..claims.horizon)
+                .filter(|&number| claims.bits.opens(&hasher, DocumentNumber(number), first(number)))
+                .collect()
+        };
         json!({ "name": name, "reason": reason, "card": text, "opens": judged.map_or(Vec::new(), opened) })
     };
     json!({
@@ -103,8 +131,13 @@ fn the_vectors_are_current_and_a_second_implementation_agrees() {
 #[test]
 fn a_stock_library_verifies_a_real_card() {
     let library = Library::small("");
-    let (receipt, key) = (library.json("card issue --customer ann d1 --site north"), library.json("key list")["keys"][0]["public_key"].clone());
-    let verify = |card: &str| tool("python").arg(root().join("tests/python/cards.py")).args([key.as_str().unwrap(), card]).output().unwrap();
+    let (receipt, key) = (
+        library.json("card issue --customer ann d1 --site north"),
+        library.json("key list")["keys"][0]["public_key"].clone(),
+    );
+    let verify = |card: &str| {
+        tool("python").arg(root().join("tests/python/cards.py")).args([key.as_str().unwrap(), card]).output().unwrap()
+    };
     let card = receipt["card"].as_str().unwrap();
     let expected = json!({ "sub": library.json("customer show ann")["pseudonym"], "aud": ["north"], "exp": receipt["expires_at"], "cti": receipt["card_id"] });
     assert_eq!(serde_json::from_slice::<Value>(&verify(card).stdout).unwrap(), expected);

@@ -63,7 +63,10 @@ fn commands_and_enforcers_fail_over_and_a_rollout_carries_on_once() {
     assert_eq!(library.json("epoch watch")["phase"], "done");
     library.members[leader].restart();
     wait_until_all_agree(&library);
-    assert_eq!(each(&library.json("audit --query activate")["entries"], "detail"), json!(["epoch 2", "epoch 1", "key 1 signs"]));
+    assert_eq!(
+        each(&library.json("audit --query activate")["entries"], "detail"),
+        json!(["epoch 2", "epoch 1", "key 1 signs"])
+    );
 }
 
 #[test]

@@ -38,15 +38,19 @@ fn every_known_optimum_is_matched() {
 
 #[test]
 fn real_library_files_are_counted_planned_and_served_as_they_are() {
-    let books = data::shared("goodbooks/popularity.csv").map(|_| ["../goodbooks/popularity.csv", "10000", "*", ""].map(String::from).into());
+    let books = data::shared("goodbooks/popularity.csv")
+        .map(|_| ["../goodbooks/popularity.csv", "10000", "*", ""].map(String::from).into());
     for row in rows("library-files/expected.tsv").into_iter().chain(books) {
         let file = shared(&format!("library-files/{}", row[0]));
         let found = Library::absent().json(&format!("inspect {file}"));
-        for (key, expected) in ["documents", "usage_total", "price_total"].into_iter().zip(&row[1..]).filter(|pair| pair.1 != "*") {
+        for (key, expected) in
+            ["documents", "usage_total", "price_total"].into_iter().zip(&row[1..]).filter(|pair| pair.1 != "*")
+        {
             assert_eq!(found[key].as_f64(), expected.parse().ok(), "{file}: {key}");
         }
         let (library, first) = (Library::up(&format!("{file} --bits 64")), &found["sample"][0]);
-        let card = bitcard_tests::succeed(library.command("card issue --customer ann").arg(first["id"].as_str().unwrap()));
+        let card =
+            bitcard_tests::succeed(library.command("card issue --customer ann").arg(first["id"].as_str().unwrap()));
         let answer = Client::new(library.members[0].port("check_url")).check(&card, first["path"].as_str().unwrap());
         assert_eq!(answer.unwrap().reason(), "open", "{file}");
     }
@@ -58,12 +62,19 @@ fn evaluate_beats_its_baselines_misses_nothing_and_finds_the_smallest_width() {
     let found = library.json("evaluate orders.csv --bits 32,128");
     for tried in found["widths"].as_array().unwrap() {
         let figure = |pointer: &str| tried.pointer(pointer).unwrap().as_f64().unwrap();
-        assert!(["bloom", "paper", "equal_groups"].iter().all(|other| figure("/mean_leak") < figure(&format!("/baselines/{other}/mean_leak"))));
+        assert!(
+            ["bloom", "paper", "equal_groups"]
+                .iter()
+                .all(|other| figure("/mean_leak") < figure(&format!("/baselines/{other}/mean_leak")))
+        );
         assert_eq!(figure("/missed"), 0.0);
     }
     assert_eq!(found["held_out"], 80);
     let smallest = library.json("evaluate orders.csv --target-leak 5 --objective expected");
-    let narrower = library.json(&format!("evaluate orders.csv --bits {} --objective expected", smallest["bits"].as_u64().unwrap() * 3 / 4));
+    let narrower = library.json(&format!(
+        "evaluate orders.csv --bits {} --objective expected",
+        smallest["bits"].as_u64().unwrap() * 3 / 4
+    ));
     assert!(smallest["mean_leak"].as_f64() <= Some(5.0) && narrower["mean_leak"].as_f64() > Some(5.0));
 }
 
@@ -93,7 +104,11 @@ fn a_file_as_people_save_it_gives_the_same_plan_as_a_clean_one() {
     assert!(expected.1.starts_with("document,bit\n007,") && expected.1.contains("\n'=x,"));
     for (number, bytes) in saved.into_iter().enumerate() {
         library.write("saved", bytes);
-        let piped = bitcard_tests::succeed(library.command("plan - --bits 2 --out plan.csv --json").stdin(fs::File::open(library.path("saved")).unwrap()));
+        let piped = bitcard_tests::succeed(
+            library
+                .command("plan - --bits 2 --out plan.csv --json")
+                .stdin(fs::File::open(library.path("saved")).unwrap()),
+        );
         assert_eq!((piped, library.read("plan.csv")), expected, "variant {number}");
     }
 }
@@ -143,11 +158,20 @@ const REPORT: &str = "Report_Name,Title Report\nRelease,5\n\n\
 fn counter_reports_count_one_metric_and_join_the_rows_of_one_title() {
     let library = with(&[
         ("r5", REPORT),
-        ("r4", "Journal Report 1 (R4)\n\nJournal\tPlatform\tPrint ISSN\tReporting Period Total\tJan-2016\nTotal for all journals\tP\t\t9\t9\n\"Odd\" Tides\tP\t0000-0019\t9\t9\n"),
-        ("r5.json", r#"{"Report_Header":{"Release":"5"},"Report_Items":[{"Title":"Tides","Item_ID":[{"Type":"DOI","Value":"10.5555/tides"}],
-            "Performance":[{"Instance":[{"Metric_Type":"No_License","Count":3}]},{"Instance":[{"Metric_Type":"No_License","Count":"4"}]}]}]}"#),
-        ("r51.json", r#"{"Report_Header":{"Release":"5.1"},"Report_Items":[{"Title":"Tides","Items":[{"Item":"Neaps","Item_ID":{"DOI":"10.5555/neaps"},
-            "Attribute_Performance":[{"Performance":{"Total_Item_Requests":{"2026-01":2,"2026-02":6},"Unique_Item_Requests":{"2026-01":1}}}]}]}]}"#),
+        (
+            "r4",
+            "Journal Report 1 (R4)\n\nJournal\tPlatform\tPrint ISSN\tReporting Period Total\tJan-2016\nTotal for all journals\tP\t\t9\t9\n\"Odd\" Tides\tP\t0000-0019\t9\t9\n",
+        ),
+        (
+            "r5.json",
+            r#"{"Report_Header":{"Release":"5"},"Report_Items":[{"Title":"Tides","Item_ID":[{"Type":"DOI","Value":"10.5555/tides"}],
+            "Performance":[{"Instance":[{"Metric_Type":"No_License","Count":3}]},{"Instance":[{"Metric_Type":"No_License","Count":"4"}]}]}]}"#,
+        ),
+        (
+            "r51.json",
+            r#"{"Report_Header":{"Release":"5.1"},"Report_Items":[{"Title":"Tides","Items":[{"Item":"Neaps","Item_ID":{"DOI":"10.5555/neaps"},
+            "Attribute_Performance":[{"Performance":{"Total_Item_Requests":{"2026-01":2,"2026-02":6},"Unique_Item_Requests":{"2026-01":1}}}]}]}]}"#,
+        ),
     ]);
     let expected = [
         ("r5", json!(["counter-5", 4, 1015, "10.5555/tides"])),
@@ -157,7 +181,11 @@ fn counter_reports_count_one_metric_and_join_the_rows_of_one_title() {
         ("r51.json", json!(["counter-5.1", 1, 8, "10.5555/neaps"])),
     ];
     for (line, expected) in expected {
-        assert_eq!(pick(&library.json(&format!("inspect {line}")), "format documents usage_total sample/0/id"), expected, "{line}");
+        assert_eq!(
+            pick(&library.json(&format!("inspect {line}")), "format documents usage_total sample/0/id"),
+            expected,
+            "{line}"
+        );
     }
     library.refuses("inspect r5 --metric Searches", "Total_Item_Requests, Unique_Item_Requests");
 }
@@ -166,11 +194,20 @@ fn counter_reports_count_one_metric_and_join_the_rows_of_one_title() {
 fn title_lists_and_prices_join_usage_and_what_does_not_match_is_reported() {
     let library = with(&[
         ("usage", REPORT),
-        ("kbart", "publication_title\tprint_identifier\tonline_identifier\ttitle_url\nTides\t0000-0019\t\thttps://example.org/t\nFerns\t0000-0043\t\t\n"),
-        ("prices", "Title,ISSN,2027 Price\nTides,00000027,$100\nTides,0000-0027,$100.00\nFerns,0000-0043,$5\nStars,0000-0051,$9\n"),
+        (
+            "kbart",
+            "publication_title\tprint_identifier\tonline_identifier\ttitle_url\nTides\t0000-0019\t\thttps://example.org/t\nFerns\t0000-0043\t\t\n",
+        ),
+        (
+            "prices",
+            "Title,ISSN,2027 Price\nTides,00000027,$100\nTides,0000-0027,$100.00\nFerns,0000-0043,$5\nStars,0000-0051,$9\n",
+        ),
     ]);
     let found = library.json("inspect prices usage kbart --path-template /doi/{doi} --customers 2000");
-    assert_eq!(pick(&found, "documents price_total sample/0/path sample/0/price"), json!([5, 105, "/doi/10.5555/tides", 100.0]));
+    assert_eq!(
+        pick(&found, "documents price_total sample/0/path sample/0/price"),
+        json!([5, 105, "/doi/10.5555/tides", 100.0])
+    );
     assert_eq!(pick(&found, "files/0/unmatched files/2/unmatched"), json!([["0000-0051 Stars"], ["0000-0043 Ferns"]]));
     let total = library.json("plan usage kbart --bits 2 --customers 2000")["probability_total"].as_f64().unwrap();
     assert!((total - (1015.0 + 5.0 * 0.5) / 2001.0).abs() < 1e-12);
@@ -186,7 +223,12 @@ fn an_access_log_gives_the_orders_of_successful_gets_and_keeps_no_address() {
         ("192.0.2.3 - -", "POST /a.pdf", "200 0"),
     ];
     let library = Library::empty("");
-    library.write("log", entries.map(|(who, request, rest)| format!("{who} [01/Mar/2026:10:00:00 +0000] \"{request} HTTP/1.1\" {rest}\n")).concat());
+    library.write(
+        "log",
+        entries
+            .map(|(who, request, rest)| format!("{who} [01/Mar/2026:10:00:00 +0000] \"{request} HTTP/1.1\" {rest}\n"))
+            .concat(),
+    );
     assert_eq!(pick(&library.json("inspect log"), "format documents customers pairs"), json!(["access-log", 2, 2, 3]));
     library.run("catalog import log");
     assert_eq!(library.json("catalog import log")["orders_changed"], 0);

@@ -36,5 +36,8 @@ fn matches_file(name: &str, text: &str) {
     }
     let committed = std::fs::read_to_string(path).unwrap();
     let first = committed.lines().zip(text.lines()).find(|(old, new)| old != new);
-    assert!(committed == text, "{name} differs, first at {first:?}; if no promise is broken, run the test with UPDATE=1");
+    assert!(
+        committed == text,
+        "{name} differs, first at {first:?}; if no promise is broken, run the test with UPDATE=1"
+    );
 }

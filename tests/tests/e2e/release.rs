@@ -20,8 +20,12 @@ fn copy_of_version_1() -> (Library, Value) {
 /// Later versions may add fields.
 fn includes(found: &Value, expected: &Value) -> bool {
     match (found, expected) {
-        (Value::Object(found), Value::Object(expected)) => expected.iter().all(|(key, value)| found.get(key).is_some_and(|held| includes(held, value))),
-        (Value::Array(found), Value::Array(expected)) => found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| includes(a, b)),
+        (Value::Object(found), Value::Object(expected)) => {
+            expected.iter().all(|(key, value)| found.get(key).is_some_and(|held| includes(held, value)))
+        }
+        (Value::Array(found), Value::Array(expected)) => {
+            found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| includes(a, b))
+        }
         _ => found == expected,
     }
 }
@@ -69,11 +73,24 @@ fn a_backup_of_version_1_restores_whole() {
 fn the_command_line_is_as_its_snapshot_says() {
     fn describe(program: &str, command: &str) -> String {
         let help = succeed(binary(program).args(command.split_whitespace()).arg("-h"));
-        let listed = |heading: &str| help.split_once(heading).unwrap_or_default().1.lines().skip(1).take_while(|line| !line.is_empty()).collect::<Vec<_>>();
+        let listed = |heading: &str| {
+            help.split_once(heading)
+                .unwrap_or_default()
+                .1
+                .lines()
+                .skip(1)
+                .take_while(|line| !line.is_empty())
+                .collect::<Vec<_>>()
+        };
         let usage = help.lines().find_map(|line| line.strip_prefix("Usage: ")).unwrap();
-        let flags = help.lines().filter(|line| line.starts_with("      --")).filter_map(|line| line.trim().split("  ").next());
-        let own = flags.filter(|flag| command.is_empty() || !["--json", "--context <FILE>", "--wait <TIME>"].contains(flag));
-        let names = listed("Commands:").into_iter().filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).filter(|name| !["", "help"].contains(name));
+        let flags =
+            help.lines().filter(|line| line.starts_with("      --")).filter_map(|line| line.trim().split("  ").next());
+        let own =
+            flags.filter(|flag| command.is_empty() || !["--json", "--context <FILE>", "--wait <TIME>"].contains(flag));
+        let names = listed("Commands:")
+            .into_iter()
+            .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
+            .filter(|name| !["", "help"].contains(name));
         let inner: String = names.map(|name| describe(program, &format!("{command} {name}"))).collect();
         format!("{usage}\n{}{inner}", own.map(|flag| format!("    {flag}\n")).collect::<String>())
     }
@@ -87,12 +104,24 @@ fn the_python_shop_issues_and_checks_a_card() {
     library.run("token create shop --role issuer --out shop.toml");
     let protos = fs::read_dir(root().join("proto/bitcard/v1")).unwrap().map(|entry| entry.unwrap().path());
     let mut protoc = tool("python");
-    protoc.args(["-m", "grpc_tools.protoc", "--python_out=.", "--grpc_python_out=.", "-I"]).arg(root().join("proto")).args(protos);
+    protoc
+        .args(["-m", "grpc_tools.protoc", "--python_out=.", "--grpc_python_out=.", "-I"])
+        .arg(root().join("proto"))
+        .args(protos);
     succeed(protoc.current_dir(library.folder()));
     let sell = || {
-        let line = format!("--context shop.toml --enforcer 127.0.0.1:{} --sale 1 --check /d1 --check /d3 ann d1 d2", edge.grpc_port);
+        let line = format!(
+            "--context shop.toml --enforcer 127.0.0.1:{} --sale 1 --check /d1 --check /d3 ann d1 d2",
+            edge.grpc_port
+        );
         let mut shop = tool("python");
-        succeed(shop.arg(root().join("examples/shop.py")).args(line.split(' ')).env("PYTHONPATH", ".").env("no_proxy", "127.0.0.1").current_dir(library.folder()))
+        succeed(
+            shop.arg(root().join("examples/shop.py"))
+                .args(line.split(' '))
+                .env("PYTHONPATH", ".")
+                .env("no_proxy", "127.0.0.1")
+                .current_dir(library.folder()),
+        )
     };
     let printed = sell();
     assert!(printed.ends_with("\nopen\nnot-on-card") && printed == sell(), "{printed}");
@@ -107,12 +136,25 @@ fn the_packages_hold_working_binaries_manuals_and_units_that_systemd_accepts() {
     let shell = |script: &str| succeed(Command::new("sh").args(["-ec", script]).current_dir(library.folder()));
     shell("for package in *.deb; do dpkg -x $package root; done; for archive in *.tar.gz; do tar -xf $archive; done");
     for name in ["bitcard", "bitcard-enforcer"] {
-        assert_eq!(shell(&format!("{name}-[0-9]*/bin/{name} --version")), shell(&format!("root/usr/bin/{name} --version")));
-        shell(&format!("bash -n root/usr/share/bash-completion/completions/{name}; zgrep -q listen root/usr/share/man/man1/{name}.1.gz"));
+        assert_eq!(
+            shell(&format!("{name}-[0-9]*/bin/{name} --version")),
+            shell(&format!("root/usr/bin/{name} --version"))
+        );
+        shell(&format!(
+            "bash -n root/usr/share/bash-completion/completions/{name}; zgrep -q listen root/usr/share/man/man1/{name}.1.gz"
+        ));
         assert_eq!(shell(&format!("dpkg -f {name}_*.deb Depends")).contains("rocksdb"), name == "bitcard");
-        shell(&format!("sed \"s,=/usr/bin,=$PWD/root/usr/bin,\" root/usr/lib/systemd/system/{name}.service > {name}.service"));
+        shell(&format!(
+            "sed \"s,=/usr/bin,=$PWD/root/usr/bin,\" root/usr/lib/systemd/system/{name}.service > {name}.service"
+        ));
         assert_eq!(shell(&format!("systemd-analyze verify --man=no ./{name}.service 2>&1")), "");
     }
-    let tree = succeed(Command::new(env!("CARGO")).args(["tree", "--offline", "-p", "bitcard-enforcer", "-e", "normal,build"]).current_dir(root()));
-    assert!(tree.contains("tonic") && !["rocksdb", "clang", "bitcard-planner"].iter().any(|heavy| tree.contains(heavy)));
+    let tree = succeed(
+        Command::new(env!("CARGO"))
+            .args(["tree", "--offline", "-p", "bitcard-enforcer", "-e", "normal,build"])
+            .current_dir(root()),
+    );
+    assert!(
+        tree.contains("tonic") && !["rocksdb", "clang", "bitcard-planner"].iter().any(|heavy| tree.contains(heavy))
+    );
 }

@@ -246,7 +246,7 @@ fn describe(epoch: &v1::Epoch) -> String {
         ("planned", time(Some(epoch.planned_at))),
         ("activated", time(epoch.activated_at)),
         ("cards", number(epoch.cards as f64)),
-("mean leak of a card", epoch.mean_card_leak.map(number).unwrap_or_default()),
+        ("mean leak of a card", epoch.mean_card_leak.map(number).unwrap_or_default()),
         ("last card expires", time(epoch.last_card_expires_at)),
     ])
 }

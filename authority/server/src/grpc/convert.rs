@@ -67,7 +67,7 @@ pub(super) fn epoch(epoch: &Epoch) -> v1::Epoch {
         coarsen: quality.coarsen,
         coarsening_cost: quality.coarsening_cost,
         mean_card_leak: (epoch.cards > 0).then(|| epoch.leaked / epoch.cards as f64),
-recalled: epoch.header.mark == Mark::Recalled,
+        recalled: epoch.header.mark == Mark::Recalled,
     }
 }
 

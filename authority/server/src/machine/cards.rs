@@ -2,7 +2,6 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
-use bitcard_support::words::counted;
 use bitcard_common::{
     CardId, EpochId, KeyId, Reason, Revision, Timestamp,
     bits::{Bits, Depth, Encoding, Salt},
@@ -11,6 +10,7 @@ use bitcard_common::{
 };
 use bitcard_planner::Leak;
 use bitcard_proto::signed::Hash;
+use bitcard_support::words::counted;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -190,7 +190,7 @@ impl Issue {
         txn.note(if renewed.is_some() { "card renew" } else { "card issue" }, detail);
         (epoch.cards, epoch.cards_until) = (epoch.cards + 1, epoch.cards_until.max(Some(expires_at)));
         epoch.leaked += card.leak.worth.documents;
-epochs::save(txn, epoch)?;
+        epochs::save(txn, epoch)?;
         if key.key.cards_until < Some(expires_at) {
             let mut key: Key = key.key.clone();
             key.cards_until = Some(expires_at);

@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use bitcard_support::words::counted;
 use bitcard_common::{
     DocumentNumber, Revision,
     policy::{Access, Edit, Fact, Fingerprint, Place},
 };
 use bitcard_planner::Document;
+use bitcard_support::words::counted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
@@ -85,7 +85,12 @@ impl Import {
         let Report { added, changed, packages_changed: packages, orders_changed: orders, .. } = report;
         if added + changed + packages + orders > 0 {
             let named = named.filter(|names| !names.is_empty()).map_or(String::new(), |names| format!(": {names}"));
-            let counts = format!("{} added, {changed} changed, {}, {}", counted(added, "document"), counted(packages, "package"), counted(orders, "order"));
+            let counts = format!(
+                "{} added, {changed} changed, {}, {}",
+                counted(added, "document"),
+                counted(packages, "package"),
+                counted(orders, "order")
+            );
             txn.note("catalog import", counts + &named);
         }
         Ok(report)

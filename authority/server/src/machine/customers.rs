@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use bitcard_support::words::counted;
 use bitcard_common::{
     CardId, Revision, Timestamp,
     decision::MAX_LEEWAY,
     policy::{Cutoff, Fact, Standing},
 };
 use bitcard_support::date;
+use bitcard_support::words::counted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
@@ -132,7 +132,14 @@ impl Subscribe {
         set_end(txn, &mut customer, ends_at)?;
         let until = ends_at.map_or("with no end".into(), |end| format!("until {}", date(end)));
         let id = quoted(&customer.id);
-        txn.note("subscription set", format!("{id} holds {} and {} {until}", counted(documents as u64, "document"), counted(packages as u64, "package")));
+        txn.note(
+            "subscription set",
+            format!(
+                "{id} holds {} and {} {until}",
+                counted(documents as u64, "document"),
+                counted(packages as u64, "package")
+            ),
+        );
         save(txn, customer)
     }
 }

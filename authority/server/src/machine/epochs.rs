@@ -71,8 +71,8 @@ pub(crate) struct Epoch {
     /// When it last became active, and by which change.
     pub(crate) activated: Option<(Revision, Timestamp)>,
     pub(crate) cards: u64,
-/// The documents that those cards leaked when they were issued, added up.
-pub(crate) leaked: f64,
+    /// The documents that those cards leaked when they were issued, added up.
+    pub(crate) leaked: f64,
     pub(crate) cards_until: Option<Timestamp>,
 }
 
@@ -136,7 +136,7 @@ impl Planned {
             staged: None,
             activated: None,
             cards: 0,
-leaked: 0.0,
+            leaked: 0.0,
             cards_until: None,
         };
         txn.note("epoch plan", format!("epoch {id}: {} bits, {}", self.width.get(), self.quality.objective.name()));

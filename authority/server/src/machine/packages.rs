@@ -5,6 +5,7 @@ use std::{
     sync::Arc,
 };
 
+use bitcard_support::words::counted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
@@ -112,7 +113,10 @@ impl Change {
         contents.add(txn.state.resolve_for_sale(&self.add)?);
         contents.remove(&txn.state.resolve(&self.remove)?);
         let (name, documents, packages) = (quoted(&self.name), contents.documents.len(), contents.packages.len());
-        txn.note("package change", format!("{name} has {} and {}", counted(documents as u64, "document"), counted(packages as u64, "package")));
+        txn.note(
+            "package change",
+            format!("{name} has {} and {}", counted(documents as u64, "document"), counted(packages as u64, "package")),
+        );
         if save(txn, &self.name, contents)? { supersede_holders(txn, vec![self.name]) } else { Ok(()) }
     }
 }

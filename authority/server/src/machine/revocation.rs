@@ -1,7 +1,7 @@
 //! Revoking a card with its renewals, or all of a customer's cards.
 
-use bitcard_support::words::counted;
 use bitcard_common::{CardId, decision::MAX_LEEWAY, policy::Fact};
+use bitcard_support::words::counted;
 
 use super::{
     Txn, cards, customers, quoted,
@@ -34,7 +34,10 @@ pub(super) fn revoke_card(txn: &mut Txn<'_>, id: CardId) -> Result<u64> {
         }
         live += u64::from(listed.expires_at > txn.at);
     }
-    txn.note("card revoke", format!("card {id} of {}, with {} in its line", quoted(&card.customer), counted(live, "live card")));
+    txn.note(
+        "card revoke",
+        format!("card {id} of {}, with {} in its line", quoted(&card.customer), counted(live, "live card")),
+    );
     Ok(live)
 }
 

@@ -178,15 +178,15 @@ impl Node {
     }
 
     /// Logs each change of leader. It runs for as long as the member does.
-pub(crate) async fn report_leaders(&self) {
-    let (mut metrics, mut known) = (self.raft.server_metrics(), None);
-    while let Ok(leader) = metrics.wait_for(|now| now.current_leader != known).await.map(|now| now.current_leader) {
-        known = leader;
-        leader.inspect(|leader| tracing::info!(leader, "a member was elected"));
+    pub(crate) async fn report_leaders(&self) {
+        let (mut metrics, mut known) = (self.raft.server_metrics(), None);
+        while let Ok(leader) = metrics.wait_for(|now| now.current_leader != known).await.map(|now| now.current_leader) {
+            known = leader;
+            leader.inspect(|leader| tracing::info!(leader, "a member was elected"));
+        }
     }
-}
 
-/// Resolves, with the cause, if replication stops: mostly because the disk is full or failing.
+    /// Resolves, with the cause, if replication stops: mostly because the disk is full or failing.
     pub(crate) async fn failed(&self) -> String {
         let mut metrics = self.raft.metrics();
         let state = metrics.wait_for(|now| now.running_state.is_err()).await.map(|now| now.running_state.clone());

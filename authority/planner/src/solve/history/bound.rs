@@ -19,7 +19,7 @@ const MAX_PAIRS: usize = 4_000_000_000;
 
 /// `groups` is some plan. It only shows where to look for λ.
 pub(super) fn total(task: Task<'_>, groups: &[u32]) -> Result<f64, Cancelled> {
-let leak = Objective::History.value(task.problem, groups);
+    let leak = Objective::History.value(task.problem, groups);
     let (items, orders) = (&task.problem.items, &task.problem.orders);
     if leak <= 0.0 || orders.iter().map(|order| order.len().pow(2)).sum::<usize>() > MAX_PAIRS {
         return Ok(0.0);
@@ -29,7 +29,9 @@ let leak = Objective::History.value(task.problem, groups);
     let mut sums = prices.map(|price| -price * task.bits as f64 * (1.0 + 1e-9) - leak * 1e-9);
     let (holders, equal) = (orders.transposed(items.len()), task.problem.has_equal_weights());
     let (mut together, mut met, mut fellows) = (vec![0_u32; items.len()], vec![0; items.len() + 1], Vec::new());
-    for (item, holders) in items.iter().zip(holders.iter()).filter(|(item, holders)| item.weight > 0.0 && !holders.is_empty()) {
+    for (item, holders) in
+        items.iter().zip(holders.iter()).filter(|(item, holders)| item.weight > 0.0 && !holders.is_empty())
+    {
         task.monitor.check()?;
         let mut count = 0;
         for &other in holders.iter().flat_map(|&holder| orders.get(holder as usize)) {

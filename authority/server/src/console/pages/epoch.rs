@@ -124,7 +124,7 @@ pub(super) async fn show(visit: &Visit) -> Answered {
         ("Planned", when(epoch.planned_at)),
         ("Activated", when(epoch.activated_at)),
         ("Cards", epoch.cards.into()),
-("Mean leak of a card", epoch.mean_card_leak.map(|leak| format!("about {} documents", number(leak))).into()),
+        ("Mean leak of a card", epoch.mean_card_leak.map(|leak| format!("about {} documents", number(leak))).into()),
         ("Last card expires", when(epoch.last_card_expires_at)),
     ]);
     let bound = [("this plan".into(), epoch.leak), ("lower bound".into(), epoch.lower_bound)];

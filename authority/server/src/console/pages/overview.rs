@@ -95,7 +95,7 @@ fn active(status: &v1::GetStatusResponse) -> Block {
         ("A fresh plan saves", status.drift.map(|drift| percent(drift.share)).into()),
         ("Active since", when(epoch.activated_at)),
         ("Cards", epoch.cards.into()),
-("Mean leak of a card", epoch.mean_card_leak.map(|leak| format!("about {} documents", number(leak))).into()),
+        ("Mean leak of a card", epoch.mean_card_leak.map(|leak| format!("about {} documents", number(leak))).into()),
         ("Re-planning", status.replanning().word().into()),
         ("Revision", bitcard_proto::revision(status.revision).to_string().into()),
     ])
