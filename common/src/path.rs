@@ -42,9 +42,13 @@ impl<'a> Target<'a> {
     ///
     /// Dot segments are refused, not resolved: browsers never send them, and servers disagree on what they mean.
     /// It allocates only when the spelling has to change.
+    #[inline]
     pub fn parse(host: Option<&'a [u8]>, target: &'a [u8]) -> Result<Self, PathError> {
-        let path = target.split(|&byte| byte == b'?').next().unwrap_or_default();
-        Ok(Self { host: host.map_or(Ok(Cow::default()), canonical_host)?, path: canonical_path(path)? })
+        let host = host.map_or(Ok(Cow::default()), canonical_host)?;
+        if is_plain(target) {
+            return Ok(Self { host, path: target.into() });
+        }
+        Ok(Self { host, path: canonical_path(target.split(|&byte| byte == b'?').next().unwrap_or_default())? })
     }
 
     /// A document's place, from a host and a path that [`document_host`] and [`document_path`] gave.
@@ -101,6 +105,16 @@ pub fn to_url(path: &str) -> String {
 /// The prefixes of a path that end in `/`, longest first, the path itself left out.
 pub fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     (1..path.len()).rev().filter(|&end| path[end - 1] == b'/').map(|end| &path[..end])
+}
+
+/// Whether a target is surely in its one spelling, as most are. It looks at each byte once, and branches on none.
+#[inline]
+fn is_plain(target: &[u8]) -> bool {
+    let Some((b'/', rest)) = target.split_first().map(|(first, rest)| (*first, rest)) else { return false };
+    let odd = |(&before, &byte): (&u8, &u8)| {
+        matches!(byte, ..b' ' | 0x7f | b'?' | b'#' | b'%' | b'\\') | (before == b'/') & matches!(byte, b'/' | b'.')
+    };
+    target.len() <= MAX_PATH && !target.iter().zip(rest).map(odd).fold(false, |any, odd| any | odd)
 }
 
 fn canonical_path(path: &[u8]) -> Result<Cow<'_, [u8]>, PathError> {

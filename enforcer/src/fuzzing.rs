@@ -13,7 +13,6 @@ use bitcard_proto::v1::{HeaderKind, SubscribeResponse};
 use bytes::Bytes;
 use coset::{CoseSign1Builder, HeaderBuilder, TaggedCborSerializable, iana};
 use ed25519_dalek::Signer;
-use http::{HeaderMap, HeaderValue, header};
 use prost::Message;
 
 use crate::{
@@ -47,8 +46,8 @@ pub fn card(bytes: &[u8]) {
 
 /// A card after any other cookies is found, and is not passed on to the origin.
 pub fn cookies(bytes: &[u8]) {
-    let Ok(value) = HeaderValue::from_bytes(&[bytes, b"; bitcard=", CARD.as_bytes()].concat()) else { return };
-    let sent = HeaderMap::from_iter([(header::COOKIE, value)]);
+    let value = [bytes, b"; bitcard=", CARD.as_bytes()].concat();
+    let sent = [httparse::Header { name: "Cookie", value: &value }];
     let mut checker = AUTHORITY.checker(Settings::default()).unwrap();
     let question =
         headers::Question::new(&mut checker, headers::Line { method: b"GET", target: Some(b"/own"), host: b"" }, &sent);
@@ -81,7 +80,7 @@ pub fn target(bytes: &[u8]) {
 /// No message without the authority's signature changes the policy, and a signed part is taken whole or not at all.
 pub fn stream(bytes: &[u8]) {
     let (mut replica, bytes) = (Replica::new(AUTHORITY.root.verifying_key()), Bytes::copy_from_slice(bytes));
-    AUTHORITY.snapshot().pieces().for_each(|piece| drop(replica.take(&piece).unwrap()));
+    AUTHORITY.snapshot().pieces().for_each(|piece| _ = replica.take(&piece).unwrap());
     let state =
         |replica: &Replica| replica.held.as_ref().map(|held| (held.policy.revision(), held.policy.state_hash()));
     let before = state(&replica);

@@ -17,11 +17,16 @@ use std::time::SystemTime;
 
 pub use backoff::Backoff;
 use bitcard_common::Timestamp;
+use rustix::time::{ClockId, clock_gettime};
 
-/// The system's time.
+/// The system's time. Whole seconds need only its coarse clock, which is several times quicker to read.
 #[inline]
 pub fn now() -> Timestamp {
-    Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()))
+    #[cfg(target_os = "linux")]
+    let clock = ClockId::RealtimeCoarse;
+    #[cfg(not(target_os = "linux"))]
+    let clock = ClockId::Realtime;
+    Timestamp(clock_gettime(clock).tv_sec.try_into().unwrap_or(0))
 }
 
 /// Takes a lock. What is kept under locks here stays whole when a thread dies.

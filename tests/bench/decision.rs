@@ -24,6 +24,16 @@ fn each<T>(count: usize, mut call: impl FnMut(usize) -> T) -> f64 {
     seconds(|| (0..count).for_each(|at| drop(black_box(call(black_box(at)))))) * 1e9 / count as f64
 }
 
+/// The same for requests that have just arrived, as in a server: a few are made, untimed, and then decided.
+fn as_served<R>(count: usize, make: impl Fn(usize) -> R, mut decide: impl FnMut(&R) -> bool) -> f64 {
+    const BATCH: usize = 50;
+    let batch = |first: usize| {
+        let requests: Vec<_> = (first..first + BATCH).map(&make).collect();
+        each(BATCH, |at| decide(&requests[at]))
+    };
+    (0..count).step_by(BATCH).map(batch).sum::<f64>() / (count / BATCH) as f64
+}
+
 pub(crate) fn hash() {
     let (hasher, width) = (Hasher::new(&Secret([7; 16])), Width::new(1024).unwrap());
     let sip = siphasher::sip128::SipHasher13::new_with_key(&[7; 16]);
@@ -60,17 +70,14 @@ pub(crate) fn decision() {
     site.library.run("enforcer add embedded --site edge --out embedded.toml");
     let enforcer = Enforcer::start(Settings::from_file(site.library.path("embedded.toml"))).unwrap();
     site.library.wait_until_current("embedded");
-    // A server reads each request afresh, so each has its own copy of the card, and they lie end to end.
-    let asked = site.requests(200_000, 0.5);
-    let text: String =
-        asked.iter().flat_map(|(customer, path)| [site.cards[*customer].as_str(), " ", path, "\n"]).collect();
-    let requests: Vec<_> = text.lines().map(|line| line.split_once(' ').unwrap()).collect();
+    let asked = site.requests(100_000, 0.5);
     let paid = |at: usize| site.orders[asked[at].0].contains(&asked[at].1);
     let mut checker = enforcer.checker();
-    let mut bitcard = |at: usize| checker.check(&Request::new(requests[at].1).card(requests[at].0)).allowed;
-    assert!((0..asked.len()).all(|at| bitcard(at) || !paid(at)));
+    let mut bitcard = |(card, path): &(String, String)| checker.check(&Request::new(path).card(card)).allowed;
+    let with = |texts: &[String], at: usize| (texts[asked[at].0].clone(), asked[at].1.clone());
+    assert!((0..asked.len()).all(|at| bitcard(&with(&site.cards, at)) || !paid(at)));
 
-    let cedar = cedar(&site, &asked);
+    let (for_cedar, cedar) = cedar(&site);
     let key = SigningKey::from_bytes(&[7; 32]);
     let private = [&hex::decode("302e020100300506032b657004220420").unwrap()[..], key.as_bytes()].concat();
     let (private, public) =
@@ -85,17 +92,23 @@ pub(crate) fn decision() {
     let jwt = |at: usize| open(&tokens[asked[at].0]).paths.contains(&asked[at].1);
     let cache: HashMap<_, _, foldhash::fast::RandomState> =
         tokens.iter().map(|token| (token.clone(), open(token))).collect();
-    let presented: Vec<_> = asked.iter().map(|(customer, _)| tokens[*customer].clone()).collect();
-    let cached_jwt = |at: usize| {
-        Some(&cache[&presented[at]])
-            .is_some_and(|held| held.exp > bitcard_support::now().0 && held.paths.contains(requests[at].1))
+    let cached_jwt = |(token, path): &(String, String)| {
+        cache.get(token).is_some_and(|held| held.exp > bitcard_support::now().0 && held.paths.contains(path))
     };
     let biscuit = biscuit(&site, &asked);
-    assert!((0..1000).all(|at| [cedar(at), jwt(at), cached_jwt(at), biscuit(at)] == [paid(at); 4]));
+    assert!((0..1000).all(
+        |at| [cedar(&for_cedar(&asked[at])), jwt(at), cached_jwt(&with(&tokens, at)), biscuit(at)] == [paid(at); 4]
+    ));
 
     let all = asked.len();
-    let [own, by_cedar, by_cache] =
-        in_turns(9, [&mut || each(all, &mut bitcard), &mut || each(all, &cedar), &mut || each(all, cached_jwt)]);
+    let [own, by_cedar, by_cache] = in_turns(
+        9,
+        [
+            &mut || as_served(all, |at| with(&site.cards, at), &mut bitcard),
+            &mut || as_served(all, |at| for_cedar(&asked[at]), &cedar),
+            &mut || as_served(all, |at| with(&tokens, at), cached_jwt),
+        ],
+    );
     show("a card seen before", own, "ns", Target::None);
     show("  cedar-policy, with the request built beforehand", by_cedar, "ns", Target::None);
     show("  a JWT that lists the order, with a cache of its own", by_cache, "ns", Target::None);
@@ -135,7 +148,8 @@ pub(crate) fn decision() {
     }
 }
 
-fn cedar(site: &Site, asked: &[(usize, String)]) -> impl Fn(usize) -> bool + use<> {
+/// What builds a request, and what decides one.
+fn cedar(site: &Site) -> (impl Fn(&(usize, String)) -> cedar_policy::Request, impl Fn(&cedar_policy::Request) -> bool) {
     use cedar_policy::{
         Authorizer, Context, Decision, Entities, Entity, EntityUid, PolicySet, Request, RestrictedExpression,
     };
@@ -153,7 +167,7 @@ fn cedar(site: &Site, asked: &[(usize, String)]) -> impl Fn(usize) -> bool + use
     let entities = Entities::from_entities(site.orders.iter().enumerate().map(entity), None).unwrap();
     let policies: PolicySet =
         "permit(principal, action, resource) when { principal.order.contains(resource) };".parse().unwrap();
-    let request = |(customer, path): &(usize, String)| {
+    let request = move |(customer, path): &(usize, String)| {
         Request::new(
             uid(&reader, &customer.to_string()),
             uid(&action, "read"),
@@ -163,8 +177,8 @@ fn cedar(site: &Site, asked: &[(usize, String)]) -> impl Fn(usize) -> bool + use
         )
         .unwrap()
     };
-    let (requests, authorizer): (Vec<_>, _) = (asked.iter().map(request).collect(), Authorizer::new());
-    move |at| authorizer.is_authorized(&requests[at], &policies, &entities).decision() == Decision::Allow
+    let authorizer = Authorizer::new();
+    (request, move |request| authorizer.is_authorized(request, &policies, &entities).decision() == Decision::Allow)
 }
 
 fn biscuit<'a>(site: &Site, asked: &'a [(usize, String)]) -> impl Fn(usize) -> bool + use<'a> {

@@ -17,6 +17,10 @@ use anyhow::anyhow;
 use bitcard_support::process;
 use clap::Parser;
 
+/// Issuing and importing spend a tenth of their time in the system's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let Err(error) = arguments::Arguments::parse().run() else { return ExitCode::SUCCESS };
     if error.is::<output::Closed>() {

@@ -92,8 +92,35 @@ impl Planes {
             }
             plane += 3;
         }
+        self.passes_short(bytes, draw)
+    }
+
+    /// [`Planes::passes`] for many documents. Tables give the parities of all whole planes at once, for each byte of a mask.
+    pub fn sieve(self, bytes: &[u8]) -> impl Fn(&Draw) -> bool {
+        let bit = |at: u32| bytes.get(at as usize / 8).map_or(0, |byte| u16::from(byte >> (at % 8) & 1));
+        let table = |byte: u32| {
+            let mut table = [0; 256];
+            for (low, at) in (byte * 8..self.span).take(8).enumerate() {
+                let column = (0..self.whole).fold(0, |column, plane| column | bit(plane * self.span + at) << plane);
+                (0..1 << low).for_each(|rest| table[1 << low | rest] = table[rest] ^ column);
+            }
+            table
+        };
+        let tables: Vec<[u16; 256]> = (0..self.span.saturating_sub(BAND) / 8 + 9).map(table).collect();
+        move |draw| {
+            let band = Band::new(draw.value(), self.span);
+            let mask = (u128::from(band.mask) << (band.start % 8)).to_le_bytes();
+            let tables = tables[band.start as usize / 8..][..9].iter().zip(mask);
+            let parities = tables.fold(0, |parities, (table, byte)| parities ^ table[usize::from(byte)]);
+            (u32::from(parities) ^ wanted(draw.value())) & ((1 << self.whole) - 1) == 0
+                && self.passes_short(bytes, draw.value())
+        }
+    }
+
+    #[inline]
+    fn passes_short(self, bytes: &[u8], draw: u128) -> bool {
         !self.reaches_short(draw)
-            || Band::new(draw, self.short).parity(bytes, self.whole * self.span) == wanted >> self.whole & 1
+            || Band::new(draw, self.short).parity(bytes, self.whole * self.span) == wanted(draw) >> self.whole & 1
     }
 
     /// Sets clear `bytes` so that all these documents pass. False when their equations contradict each other.
@@ -172,6 +199,10 @@ mod tests {
             let card = (0..100).find_map(|salt| Bits::parity(&hasher, width, span, Salt(salt), order())).unwrap();
             assert!(order().all(|document| card.opens(&hasher, document, 0)));
             let strangers = (size..size + 200_000).filter(|&n| card.opens(&hasher, DocumentNumber(n), 0)).count();
+            let (sieve, draw) = (Planes::new(width, span).sieve(card.bytes()), |n| {
+                hasher.draw(card.salt(), DocumentNumber(n), COUNTER)
+            });
+            assert!((0..50_000).all(|n| sieve(&draw(n)) == card.opens(&hasher, DocumentNumber(n), 0)));
             let expected = 200_000.0 * Planes::new(width, span).passing();
             assert!((strangers as f64 - expected).abs() < 5.0 * expected.sqrt(), "{bits}: {strangers}, {expected}");
         }

@@ -1,7 +1,7 @@
 //! Connections and their limits: how many, how long idle, and how long to drain.
 
 use std::{
-    pin::{Pin, pin},
+    pin::pin,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -13,35 +13,29 @@ use bitcard_common::Reason;
 use bitcard_proto::{envoy::authorization_server::AuthorizationServer, v1::check_service_server::CheckServiceServer};
 use futures_util::FutureExt;
 use hyper::{
-    server::conn::{http1, http2},
+    server::conn::http2,
     service::{Service, service_fn},
 };
 use hyper_util::{
     rt::{TokioExecutor, TokioIo},
     service::TowerToHyperService,
 };
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    sync::Semaphore,
-    time::timeout,
-};
+use tokio::{sync::Semaphore, time::timeout};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 
 use super::{
     grpc::Checks,
-    http,
+    http1,
     listener::{Listener, Socket},
+    routes,
 };
 use crate::enforcer::Shared;
 
-const MAX_HEADERS: usize = 512;
 /// How many refused connections are kept for a moment, so that their answer arrives before a reset would.
 const LINGERING: usize = 64;
 /// Idleness is looked at this many times within its limit, which spares each request a timer.
 const LOOKS: u32 = 8;
-const OVERLOADED: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nbitcard-reason: overloaded\r\nbitcard-customer: -\r\n\
-    cache-control: no-store\r\ncontent-length: 0\r\nconnection: close\r\n\r\n";
 
 #[derive(Clone)]
 pub(super) enum Protocol {
@@ -72,7 +66,7 @@ pub(super) async fn serve(shared: Arc<Shared>, listener: Listener, protocol: Pro
         }
         shared.tallies.count(Reason::Overloaded);
         if let (Protocol::Http, Ok(place)) = (&protocol, lingering.clone().try_acquire_owned()) {
-            tokio::spawn(timeout(Duration::from_millis(250), refuse(socket)).map(|_| drop(place)));
+            tokio::spawn(http1::turn_away(socket, routes::overloaded()).map(|_| drop(place)));
         }
     }
     drop(listener);
@@ -81,65 +75,48 @@ pub(super) async fn serve(shared: Arc<Shared>, listener: Listener, protocol: Pro
     }
 }
 
-async fn refuse(mut socket: Socket) -> std::io::Result<()> {
-    socket.write_all(OVERLOADED).await?;
-    socket.shutdown().await?;
-    while socket.read(&mut [0; 1024]).await? > 0 {}
-    Ok(())
-}
-
 async fn converse(shared: Arc<Shared>, socket: Socket, protocol: Protocol, stop: CancellationToken) {
-    let (rules, socket, busy) = (&shared.rules, TokioIo::new(socket), Arc::new(AtomicBool::new(false)));
-    let asked = busy.clone();
+    let (busy, idle) = (Arc::new(AtomicBool::new(false)), shared.rules.idle_timeout);
     match protocol {
-        Protocol::Http => {
-            let service = service_fn(|request| {
-                asked.store(true, Relaxed);
-                http::answer(&shared, request).map(Ok::<_, std::convert::Infallible>)
-            });
-            let mut builder = http1::Builder::new();
-            builder.max_buf_size(rules.max_header_bytes).max_headers(MAX_HEADERS).header_read_timeout(None);
-            // Another application's odd header must not cost the reader the page.
-            builder.ignore_invalid_headers(true).auto_date_header(false).writev(false).half_close(true);
-            let connection = builder.serve_connection(socket, service);
-            supervise(connection, http1::Connection::graceful_shutdown, &busy, rules.idle_timeout, &stop).await;
-        }
-        Protocol::Grpc(routes) => {
-            let routes = TowerToHyperService::new(routes);
-            let service = service_fn(move |request| {
-                asked.store(true, Relaxed);
-                routes.call(request)
-            });
-            let mut builder = http2::Builder::new(TokioExecutor::new());
-            builder.max_concurrent_streams(1024).max_header_list_size(16 << 10);
-            let connection = builder.serve_connection(socket, service);
-            supervise(connection, http2::Connection::graceful_shutdown, &busy, rules.idle_timeout, &stop).await;
-        }
+        Protocol::Http => tokio::select! {
+            biased;
+            _ = http1::converse(&shared, socket, &busy, &stop) => {}
+            () = idled(&busy, idle) => {}
+        },
+        Protocol::Grpc(routes) => Box::pin(converse_in_grpc(socket, routes, busy, idle, stop)).await,
     }
 }
 
-/// Runs a connection until it ends or has been idle too long. At `stop`, it may finish what it has begun.
-async fn supervise<C: Future>(
-    connection: C,
-    close: fn(Pin<&mut C>),
-    busy: &AtomicBool,
+/// At `stop`, it may finish what it has begun.
+async fn converse_in_grpc(
+    socket: Socket,
+    routes: Routes,
+    busy: Arc<AtomicBool>,
     idle: Duration,
-    stop: &CancellationToken,
+    stop: CancellationToken,
 ) {
-    let mut connection = pin!(connection);
-    let idled = async {
-        let mut quiet = 0;
-        while quiet < LOOKS {
-            tokio::time::sleep(idle / LOOKS).await;
-            quiet = if busy.swap(false, Relaxed) { 0 } else { quiet + 1 };
-        }
-    };
+    let (routes, asked) = (TowerToHyperService::new(routes), busy.clone());
+    let service = service_fn(move |request| {
+        asked.store(true, Relaxed);
+        routes.call(request)
+    });
+    let mut builder = http2::Builder::new(TokioExecutor::new());
+    builder.max_concurrent_streams(1024).max_header_list_size(16 << 10);
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
     let patience = tokio::select! {
         biased;
         _ = &mut connection => return,
-        () = idled => Duration::from_millis(200),
+        () = idled(&busy, idle) => Duration::from_millis(200),
         () = stop.cancelled() => Duration::MAX,
     };
-    close(connection.as_mut());
+    connection.as_mut().graceful_shutdown();
     _ = timeout(patience, connection).await;
+}
+
+async fn idled(busy: &AtomicBool, limit: Duration) {
+    let mut quiet = 0;
+    while quiet < LOOKS {
+        tokio::time::sleep(limit / LOOKS).await;
+        quiet = if busy.swap(false, Relaxed) { 0 } else { quiet + 1 };
+    }
 }

@@ -5,28 +5,26 @@ use bitcard_proto::envoy::{
     authorization_server::Authorization, check_response::HttpResponse,
 };
 use bytes::Bytes;
-use http::{HeaderMap, HeaderName, HeaderValue, header};
+use http::{HeaderName, HeaderValue, header};
 use tonic::{Response, Status};
 
 use super::{
     grpc::Checks,
     headers::{self, Line, Question},
-    http::{CUSTOMER, REASON, decided},
-    reader, with_checker,
+    reader,
+    routes::{CUSTOMER, REASON, decided},
+    with_checker,
 };
 
-/// They come in one field or the other. Pseudo-headers, and what HTTP does not allow, are left out.
-fn header_map(request: &HttpRequest) -> HeaderMap {
+/// They come in one field or the other.
+fn header_list(request: &HttpRequest) -> Vec<httparse::Header<'_>> {
     let joined = request.headers.iter().map(|entry| (&entry.key, &entry.value));
     let raw = request.header_map.iter().flat_map(|map| &map.headers);
     let raw = raw.map(|one| (&one.key, if one.raw_value.is_empty() { &one.value } else { &one.raw_value }));
-    let mut headers = HeaderMap::new();
-    for (name, value) in joined.chain(raw) {
-        if let (Ok(name), Ok(value)) = (HeaderName::from_bytes(name), HeaderValue::from_maybe_shared(value.clone())) {
-            _ = headers.try_append(name, value);
-        }
-    }
-    headers
+    joined
+        .chain(raw)
+        .filter_map(|(name, value)| Some(httparse::Header { name: str::from_utf8(name).ok()?, value }))
+        .collect()
 }
 
 /// Envoy reads `value` as a string, which must be UTF-8.
@@ -39,7 +37,7 @@ fn option((name, value): (&HeaderName, &HeaderValue)) -> HeaderOption {
 impl Authorization for Checks {
     async fn check(&self, asked: tonic::Request<CheckRequest>) -> Result<Response<CheckResponse>, Status> {
         let request = asked.into_inner().attributes.and_then(|it| it.request?.http).unwrap_or_default();
-        let headers = header_map(&request);
+        let headers = header_list(&request);
         let target = Some(&request.path[..]).filter(|path| !path.is_empty());
         let line = Line { method: &request.method, target, host: &request.host };
         let (question, verdict) = with_checker(&self.0, |checker| {

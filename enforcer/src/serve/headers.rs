@@ -1,13 +1,22 @@
 //! Reads a proxy's question from the headers that it passes on.
 
 use bitcard_common::Reason;
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderValue, header};
+use httparse::Header;
 
 use crate::{Checker, Request, settings::Rules};
 
 pub(crate) const COOKIE: &str = "bitcard";
 /// How many of a request's would-be cards are tried.
 const MAX_CARDS: usize = 4;
+
+pub(crate) type Headers<'a> = &'a [Header<'a>];
+
+/// The values of one header, whatever the case of its name.
+#[inline]
+pub(crate) fn named<'a>(headers: Headers<'a>, name: &str) -> impl Iterator<Item = &'a [u8]> {
+    headers.iter().filter(move |header| header.name.eq_ignore_ascii_case(name)).map(|header| header.value)
+}
 
 /// What a proxy asks.
 pub(crate) struct Question<'a> {
@@ -27,48 +36,35 @@ pub(crate) struct Line<'a> {
 
 impl<'a> Line<'a> {
     /// From the configured headers, and no others.
-    pub(crate) fn forwarded(rules: &Rules, method: &'a [u8], headers: &'a HeaderMap) -> Self {
-        let (mut line, mut targets, mut hosts) = (Self { method, target: None, host: &[] }, 0, 0);
-        for (name, value) in headers {
-            if *name == rules.target_header {
-                (line.target, targets) = (Some(value.as_bytes()), targets + 1);
-            } else if *name == rules.host_header {
-                (line.host, hosts) = (value.as_bytes(), hosts + 1);
-            } else if name.as_str() == "x-forwarded-method" {
-                line.method = value.as_bytes();
-            }
-        }
-        Self { target: line.target.filter(|_| targets == 1 && hosts <= 1), ..line }
+    pub(crate) fn forwarded(rules: &Rules, method: &'a [u8], headers: Headers<'a>) -> Self {
+        let (mut targets, mut hosts) =
+            (named(headers, rules.target_header.as_str()), named(headers, rules.host_header.as_str()));
+        let (target, host) = (targets.next(), hosts.next().unwrap_or_default());
+        let method = named(headers, "x-forwarded-method").last().unwrap_or(method);
+        Self { method, target: target.filter(|_| targets.next().or(hosts.next()).is_none()), host }
     }
 }
 
 impl<'a> Question<'a> {
     /// Of several cards, such as cookies of different paths or another application's bearer token, the best is taken.
-    pub(crate) fn new(checker: &mut Checker, line: Line<'a>, headers: &'a HeaderMap) -> Self {
+    pub(crate) fn new(checker: &mut Checker, line: Line<'a>, headers: Headers<'a>) -> Self {
         let rules = &checker.shared.rules;
         let mut cards = Cards::default();
         if let Some((name, target)) = rules.query_parameter.as_ref().zip(line.target) {
             parameters(target).filter_map(|pair| value_of(pair, name)).for_each(|card| cards.add(card, false));
         }
-        let (mut incidental, mut foreign, mut embedded, mut preflight) = (false, false, false, false);
-        for (name, value) in headers {
-            let value = value.as_bytes();
-            match name.as_str() {
-                "cookie" => cookies(value).filter_map(cookie_card).for_each(|card| cards.add(card, true)),
-                "authorization" => bearer(value).into_iter().for_each(|card| cards.add(card, false)),
-                "range" | "sec-purpose" | "purpose" | "x-purpose" | "x-moz" => incidental = true,
-                "sec-fetch-site" => foreign = value != b"same-origin" && value != b"none",
-                "sec-fetch-dest" => embedded = value != b"document",
-                "access-control-request-method" => preflight = line.method == b"OPTIONS",
-                _ => {}
-            }
-        }
+        let (values, has) = (|name| named(headers, name), |name| named(headers, name).next().is_some());
+        values("authorization").filter_map(bearer).for_each(|card| cards.add(card, false));
+        values("cookie").flat_map(cookies).filter_map(cookie_card).for_each(|card| cards.add(card, true));
+        let embedded = values("sec-fetch-site").any(|site| site != b"same-origin" && site != b"none")
+            && values("sec-fetch-dest").any(|destination| destination != b"document");
+        let incidental = embedded || ["range", "sec-purpose", "purpose", "x-purpose", "x-moz"].into_iter().any(has);
+        let preflight = line.method == b"OPTIONS" && has("access-control-request-method");
         let target = match line.target {
             Some(_) if preflight && rules.allow_preflight => Err(Reason::Preflight),
             target => target.ok_or(Reason::MissingTarget),
         };
-        let request =
-            Request { target, card: &[], fault: None, host: line.host, incidental: incidental || foreign && embedded };
+        let request = Request { target, card: &[], fault: None, host: line.host, incidental };
         let rank = |&(card, _): &(&'a [u8], bool)| match checker.peek(&request.card(card)).reason {
             Reason::MalformedCard | Reason::ForeignCard | Reason::OversizedCard => 4,
             reason => [200, 403, 503].iter().position(|&status| status == reason.status()).unwrap_or(3),
@@ -125,18 +121,20 @@ fn parameters(target: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// The cards among a request's cookies.
-pub(crate) fn cookie_cards(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
-    let all = headers.get_all(header::COOKIE).into_iter().flat_map(|value| cookies(value.as_bytes()));
+pub(crate) fn cookie_cards(headers: Headers<'_>) -> impl Iterator<Item = &[u8]> {
+    let all = named(headers, "cookie").flat_map(cookies);
     all.filter_map(cookie_card).take(MAX_CARDS)
 }
 
 /// `Cookie` and `Authorization` as the origin may see them: without cards. `None` when nothing is left.
-pub(crate) fn for_origin(headers: &HeaderMap) -> [(header::HeaderName, Option<HeaderValue>); 2] {
-    let all = headers.get_all(header::COOKIE).into_iter().flat_map(|value| cookies(value.as_bytes()));
+pub(crate) fn for_origin(headers: Headers<'_>) -> [(header::HeaderName, Option<HeaderValue>); 2] {
+    let all = named(headers, "cookie").flat_map(cookies);
     let others: Vec<_> = all.filter(|cookie| !cookie.is_empty() && cookie_card(cookie).is_none()).collect();
     let cookie = HeaderValue::from_bytes(&others.join(&b"; "[..])).ok().filter(|_| !others.is_empty());
     // Every card starts with the same COSE framing.
-    let is_card = |value: &&HeaderValue| memchr::memmem::find(value.as_bytes(), b" 0oR").is_some();
-    let authorization = headers.get_all(header::AUTHORIZATION).iter().find(|value| !is_card(value)).cloned();
+    let is_card = |value: &[u8]| memchr::memmem::find(value, b" 0oR").is_some();
+    let authorization = named(headers, "authorization")
+        .find(|value| !is_card(value))
+        .and_then(|value| HeaderValue::from_bytes(value).ok());
     [(header::COOKIE, cookie), (header::AUTHORIZATION, authorization)]
 }

@@ -4,10 +4,11 @@ mod connection;
 mod envoy;
 mod grpc;
 pub(crate) mod headers;
-mod http;
+mod http1;
 mod listener;
 mod metrics;
 pub(crate) mod reader;
+mod routes;
 
 use std::{
     cell::RefCell,

@@ -1,12 +1,12 @@
 //! What readers meet: the link that sets their card, the redirect that renews it, and the page that says why not.
 
 use bitcard_common::{Reason, card::COOKIE_LENGTH};
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderValue, header};
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 
 use super::{
-    headers::{self, COOKIE, Question},
-    http::{Response, bare, decided},
+    headers::{self, COOKIE, Headers, Question},
+    routes::{Response, bare, decided},
 };
 use crate::{
     Checker, Request, Verdict,
@@ -36,7 +36,11 @@ pub(super) fn enter(checker: &mut Checker, query: &str) -> Response {
 }
 
 /// `?to=PATH`, with the card in the cookie.
-pub(super) fn renew(checker: &mut Checker, query: &str, headers: &HeaderMap) -> impl Future<Output = Response> + use<> {
+pub(super) fn renew(
+    checker: &mut Checker,
+    query: &str,
+    headers: Headers<'_>,
+) -> impl Future<Output = Response> + use<> {
     let renewable = |reason: &Reason| {
         matches!(
             reason,

@@ -147,6 +147,35 @@ fn each_limit_gives_a_quick_refusal() {
 }
 
 #[test]
+fn requests_are_told_apart_however_they_arrive_and_a_body_is_never_taken_for_one() {
+    let (_library, edge, card) = site("");
+    let ask = |version: &str, path: &str, more: &str| {
+        format!("GET /check HTTP/{version}\r\nX-Forwarded-Uri: {path}\r\nCookie: bitcard={card}\r\n{more}\r\n")
+    };
+    let statuses = |sent: &str, piece: usize| {
+        let mut socket = TcpStream::connect(("127.0.0.1", edge.port)).unwrap();
+        socket.set_nodelay(true).unwrap();
+        sent.as_bytes().chunks(piece).for_each(|bytes| _ = socket.write_all(bytes));
+        let mut answers = BufReader::new(socket);
+        std::iter::from_fn(|| Response::read(&mut answers, true).ok()).map(|answer| answer.status).collect::<Vec<_>>()
+    };
+    let (open, closed, last) =
+        (ask("1.1", "/d1", ""), ask("1.1", "/d2", "Content-Length: 0\r\n"), ask("1.0", "/d1", ""));
+    for piece in [1, 7, 500, usize::MAX] {
+        let sent =
+            [&open, &closed, &ask("1.0", "/d2", "Connection: Keep-Alive\r\n"), &open.replace('\r', ""), &last, &open]
+                .map(String::as_str)
+                .concat();
+        assert_eq!(statuses(&sent, piece), [200, 403, 403, 200, 200]);
+    }
+    assert_eq!(statuses(&(closed.repeat(200) + &last), usize::MAX).len(), 201);
+    for more in ["Content-Length: 400\r\n", "Transfer-Encoding: chunked\r\n", "Connection: x, close\r\n"] {
+        assert_eq!(statuses(&(ask("1.1", "/d2", more) + &open), usize::MAX), [403], "{more}");
+    }
+    assert_eq!(statuses("\x16\x03\x01", 3), [400]);
+}
+
+#[test]
 fn a_connection_that_completes_no_request_is_closed() {
     let (_library, edge, _) = site("--idle-timeout 1s");
     let mut slow = TcpStream::connect(("127.0.0.1", edge.port)).unwrap();

@@ -26,7 +26,7 @@ pub(super) fn passing(issuer: &Issuer, bits: &Bits) -> Vec<u32> {
     if let Encoding::Parity(span) = bits.encoding() {
         let planes = Planes::new(issuer.width, span);
         let mut passing = issuer.groups.members().to_vec();
-        retain(issuer, bits, parity::COUNTER, &mut passing, |draw| planes.passes(bits.bytes(), draw));
+        retain(issuer, bits, parity::COUNTER, &mut passing, planes.sieve(bits.bytes()));
         return passing;
     }
     let mut set = vec![false; issuer.width.get() as usize];

@@ -4,13 +4,11 @@ use std::sync::Arc;
 
 use bitcard_common::Reason;
 use bytes::Bytes;
-use futures_util::future::{BoxFuture, Either, FutureExt, Ready, ready};
-use http::{HeaderName, HeaderValue, Method, StatusCode, header};
-use http_body_util::Full;
-use hyper::body::Incoming;
+use futures_util::future::{BoxFuture, Either, FutureExt};
+use http::{HeaderName, HeaderValue, StatusCode, header};
 
 use super::{
-    headers::{self, Line, Question},
+    headers::{self, Headers, Line, Question},
     metrics, reader, with_checker,
 };
 use crate::{Verdict, enforcer::Shared};
@@ -18,17 +16,17 @@ use crate::{Verdict, enforcer::Shared};
 pub(super) const REASON: HeaderName = HeaderName::from_static("bitcard-reason");
 pub(super) const CUSTOMER: HeaderName = HeaderName::from_static("bitcard-customer");
 
+const NO_ONE: HeaderValue = HeaderValue::from_static("-");
+
 pub(crate) type Response = http::Response<Bytes>;
-type Sent = http::Response<Full<Bytes>>;
 
 /// Only a renewal waits, so only it pays for a future on the heap.
-pub(super) fn answer(
-    shared: &Arc<Shared>,
-    request: http::Request<Incoming>,
-) -> Either<Ready<Sent>, BoxFuture<'static, Sent>> {
-    let (method, headers, query) = (request.method(), request.headers(), request.uri().query().unwrap_or_default());
-    let line = || Line::forwarded(&shared.rules, method.as_str().as_bytes(), headers);
-    let response = match request.uri().path() {
+pub(super) type Answer = Either<Response, BoxFuture<'static, Response>>;
+
+pub(super) fn answer(shared: &Arc<Shared>, method: &str, target: &str, headers: Headers<'_>) -> Answer {
+    let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    let line = || Line::forwarded(&shared.rules, method.as_bytes(), headers);
+    Either::Left(match path {
         "/check" => with_checker(shared, |checker| {
             let question = Question::new(checker, line(), headers);
             decided(shared, &checker.check(&question.request))
@@ -48,11 +46,10 @@ pub(super) fn answer(
             let question = Question::new(checker, line(), headers);
             reader::denial(shared, &question, &checker.peek(&question.request))
         }),
-        _ if method != Method::GET && method != Method::HEAD => text(StatusCode::METHOD_NOT_ALLOWED, "use GET"),
+        _ if method != "GET" && method != "HEAD" => text(StatusCode::METHOD_NOT_ALLOWED, "use GET"),
         reader::ENTER => with_checker(shared, |checker| reader::enter(checker, query)),
         reader::RENEW => {
-            let renewing = with_checker(shared, |checker| reader::renew(checker, query, headers));
-            return Either::Right(renewing.map(|response| response.map(Full::new)).boxed());
+            return Either::Right(with_checker(shared, |checker| reader::renew(checker, query, headers)).boxed());
         }
         "/healthz" => text(StatusCode::OK, "alive"),
         "/readyz" => match shared.readiness() {
@@ -61,8 +58,13 @@ pub(super) fn answer(
         },
         "/metrics" => with_body(StatusCode::OK, bitcard_support::metrics::CONTENT_TYPE, metrics::page(shared)),
         _ => text(StatusCode::NOT_FOUND, "the check is at /check"),
-    };
-    Either::Left(ready(response.map(Full::new)))
+    })
+}
+
+pub(super) fn overloaded() -> Response {
+    let mut response = bare(Reason::Overloaded.status(), Reason::Overloaded);
+    response.headers_mut().insert(CUSTOMER, NO_ONE);
+    response
 }
 
 /// The answer to a check. It has no body, which nginx needs to keep the connection.
@@ -73,7 +75,7 @@ pub(super) fn decided(shared: &Shared, verdict: &Verdict) -> Response {
     let mut customer = [0; 24];
     let named = verdict.customer.and_then(|pseudonym| hex::encode_to_slice(pseudonym.0, &mut customer).ok());
     let customer = named.and_then(|()| HeaderValue::from_bytes(&customer).ok());
-    headers.insert(CUSTOMER, customer.unwrap_or(const { HeaderValue::from_static("-") }));
+    headers.insert(CUSTOMER, customer.unwrap_or(NO_ONE));
     if let Some(cookie) = verdict.renewed.as_ref().and_then(|card| reader::cookie(shared, card)) {
         headers.insert(header::SET_COOKIE, cookie);
     }
@@ -92,7 +94,7 @@ pub(super) fn bare(status: u16, reason: Reason) -> Response {
     response
 }
 
-fn text(status: StatusCode, line: &str) -> Response {
+pub(super) fn text(status: StatusCode, line: &str) -> Response {
     with_body(status, "text/plain; charset=utf-8", format!("{line}\n"))
 }
 
