@@ -52,11 +52,14 @@ impl<'a> Pass<'a> {
         let deny_if = |condition: bool, reason: Reason| if condition { Err(reason) } else { Ok(()) };
         // A card can come from a cache that is older than the policy.
         deny_if(policy.key(card.key()).is_none(), Reason::UnknownKey)?;
+        // A pardon also lifts what an earlier generation had decided.
+        let mut pardoned = false;
         for policy in policy.with_inheritance() {
             deny_if(policy.is_revoked(claims.id), Reason::Revoked)?;
             if let Some(standing) = policy.standing(claims.customer) {
                 deny_if(claims.id < standing.revoked_before, Reason::Revoked)?;
-                deny_if(claims.id < standing.struck_before, Reason::StruckOut)?;
+                deny_if(claims.id < standing.struck_before && !pardoned, Reason::StruckOut)?;
+                pardoned |= standing.strikes_from.generation == policy.revision().generation;
                 deny_if(standing.cutoff(claims.id).is_some_and(|cutoff| at.now >= cutoff), Reason::Superseded)?;
             }
         }
@@ -86,51 +89,53 @@ pub fn decide(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reaso
     // What a prefix opens must not include another spelling of a document under it that is closed.
     if decision.reason.allows()
         && policy.layout().prefix_levels != 0
-        && let Some(alias) = target.alias()
+        && let Some(aliases) = target.aliases()
         && [target.host(), &[]].iter().all(|host| policy.place(host, target.path()).is_none())
-        && let stricter = decide_as_spelt(policy, &alias, pass)
-        && stricter.document.is_some()
-        && !stricter.reason.allows()
     {
-        return stricter;
+        let mut others = aliases.iter().map(|alias| decide_as_spelt(policy, alias, pass));
+        return others.find(|other| other.document.is_some() && !other.reason.allows()).unwrap_or(decision);
     }
     decision
 }
 
 #[inline]
 fn decide_as_spelt(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reason>) -> Decision {
-    let mut covering = covering(policy, target);
-    let nearest = covering.next();
-    let decided = |reason| Decision { reason, document: nearest.map(Place::document) };
-    if nearest.is_some_and(|place| place.access() == Access::Public) {
-        return decided(Reason::Public);
-    }
+    let mut nearest: Option<Place> = None;
+    let opened = any_covering(policy, target, |place| {
+        let first = *nearest.get_or_insert(place);
+        first.access() != Access::Priced || pass.map_or(true, |pass| pass.opens(place))
+    });
     // The card is judged before the path, so that strangers learn nothing of the catalogue.
-    let pass = match pass {
-        Ok(pass) => pass,
-        Err(reason) => return decided(reason),
+    let reason = match (nearest, pass) {
+        (Some(place), _) if place.access() == Access::Public => Reason::Public,
+        (_, Err(reason)) => reason,
+        (None, _) => Reason::UnknownPath,
+        (Some(place), _) if place.access() == Access::Withdrawn => Reason::Withdrawn,
+        _ if opened => Reason::Open,
+        (Some(place), Ok(pass)) if place.document().0 >= pass.horizon => Reason::BeyondHorizon,
+        _ => Reason::NotOnCard,
     };
-    decided(match nearest {
-        None => Reason::UnknownPath,
-        Some(place) if place.access() == Access::Withdrawn => Reason::Withdrawn,
-        Some(place) if pass.opens(place) || covering.any(|wider| pass.opens(wider)) => Reason::Open,
-        Some(place) if place.document().0 >= pass.horizon => Reason::BeyondHorizon,
-        Some(_) => Reason::NotOnCard,
-    })
+    Decision { reason, document: nearest.map(Place::document) }
 }
 
-/// The documents that cover a target, most specific first: longer paths, and then those that name the host.
+/// Shows the documents that cover a target until one `settles` it. The most specific come first: longer paths, and
+/// then those that name the host.
 #[inline]
-fn covering<'a>(policy: &'a Policy, target: &'a Target<'_>) -> impl Iterator<Item = Place> + 'a {
+fn any_covering(policy: &Policy, target: &Target<'_>, mut settles: impl FnMut(Place) -> bool) -> bool {
     let (layout, host, path) = (policy.layout(), target.host(), target.path());
-    let prefixes = std::iter::once_with(move || {
-        let searched = if layout.prefix_levels == 0 { &[] } else { path };
-        let slashes = ancestors(searched).count();
-        let levels = (1..=slashes).rev().map(Layout::level);
-        ancestors(searched).zip(levels).filter(|(_, level)| layout.prefix_levels & level != 0).map(|(prefix, _)| prefix)
-    });
-    let hosts = [host, &[]].into_iter().skip(usize::from(host.is_empty() || !layout.hosts));
-    std::iter::once(path)
-        .chain(prefixes.flatten())
-        .flat_map(move |path| hosts.clone().filter_map(move |host| policy.place(host, path)))
+    let mut at = |path: &[u8]| {
+        let anywhere = policy.place(&[], path);
+        if !layout.hosts || host.is_empty() {
+            return anywhere.is_some_and(&mut settles);
+        }
+        // What was withdrawn from one host does not hide what is still sold on all.
+        let sold = anywhere.is_some_and(|place| place.access() == Access::Priced);
+        let here = policy.place(host, path).filter(|place| !sold || place.access() != Access::Withdrawn);
+        here.into_iter().chain(anywhere).any(&mut settles)
+    };
+    at(path)
+        || layout.prefix_levels != 0 && {
+            let levels = (1..=ancestors(path).count()).rev().map(Layout::level);
+            ancestors(path).zip(levels).any(|(prefix, level)| layout.prefix_levels & level != 0 && at(prefix))
+        }
 }

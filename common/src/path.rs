@@ -57,8 +57,8 @@ impl<'a> Target<'a> {
     }
 
     /// The path that a lenient server takes this one for, where that differs: with `\` as `/`, without what follows
-    /// a `;` in each segment, and without slashes, dots and spaces at the end.
-    pub fn alias(&self) -> Option<Target<'_>> {
+    /// a `;` in each segment, and without slashes, dots and spaces at the end. It comes as a file and as a folder.
+    pub fn aliases(&self) -> Option<[Target<'_>; 2]> {
         let trailing = |byte: &u8| b"/. ".contains(byte);
         if !self.path.last().is_some_and(trailing) && !self.path.iter().any(|byte| b";\\".contains(byte)) {
             return None;
@@ -68,7 +68,9 @@ impl<'a> Target<'a> {
             segments.filter_map(|segment| segment.split(|&byte| byte == b';').next()).filter(|name| !name.is_empty());
         let mut path: Vec<_> = names.flat_map(|name| [&b"/"[..], name]).flatten().copied().collect();
         while path.pop_if(|last| trailing(last)).is_some() {}
-        (!path.is_empty()).then(|| Target { host: Cow::Borrowed(&self.host), path: path.into() })
+        let folder = [&path[..], b"/"].concat();
+        (!path.is_empty())
+            .then(|| [path, folder].map(|path| Target { host: Cow::Borrowed(&self.host), path: path.into() }))
     }
 
     /// Lower case and without a port. Empty when there is none.

@@ -14,7 +14,7 @@ use bitcard_proto::v1::{RenewRequest, card_service_client::CardServiceClient};
 use bitcard_support::client::Connection;
 use futures_util::StreamExt;
 use tokio::sync::{
-    mpsc,
+    Semaphore, mpsc,
     oneshot::{self, error::TryRecvError},
 };
 use tokio_stream::wrappers::ReceiverStream;
@@ -40,6 +40,8 @@ pub(crate) type Jobs = mpsc::Receiver<(String, oneshot::Sender<Outcome>)>;
 pub(crate) struct Renewals {
     queue: mpsc::Sender<(String, oneshot::Sender<Outcome>)>,
     pub(crate) connection: ArcSwapOption<Connection>,
+    /// Anyone can make up a card whose key is gone, so those get only a few of the places.
+    pub(crate) unverified: Arc<Semaphore>,
     /// Renewed, refused and unavailable.
     outcomes: [AtomicU64; 3],
 }
@@ -47,7 +49,15 @@ pub(crate) struct Renewals {
 impl Renewals {
     pub(crate) fn new() -> (Self, Jobs) {
         let (queue, jobs) = mpsc::channel(QUEUE);
-        (Self { queue, connection: ArcSwapOption::empty(), outcomes: Default::default() }, jobs)
+        (
+            Self {
+                queue,
+                unverified: Semaphore::new(AT_ONCE / 4).into(),
+                connection: ArcSwapOption::empty(),
+                outcomes: Default::default(),
+            },
+            jobs,
+        )
     }
 
     /// When the queue is full, the receiver is closed at once.

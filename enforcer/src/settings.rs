@@ -95,7 +95,7 @@ pub struct Settings {
     /// How long requests that are under way may take after SIGTERM [default: 10s]
     #[arg(long, env = "BITCARD_DRAIN_TIMEOUT", value_name = "TIME")]
     pub drain_timeout: Option<Span>,
-    /// How much each worker keeps of verified cards; a card of 1,024 bits takes about 900 [default: 33554432]
+    /// How much each worker keeps of verified cards; a card of 1,024 bits takes about 330 [default: 33554432]
     #[arg(long, env = "BITCARD_CARD_CACHE_BYTES", value_name = "N")]
     pub card_cache_bytes: Option<usize>,
     /// The certificates that the authority's own must lead to, as PEM

@@ -37,19 +37,16 @@ pub(crate) fn issuing() {
             let (mut client, request) = (client.clone(), request(customer, order));
             async move { client.issue(request).await.unwrap() }
         };
-        orders.len() as f64
-            / seconds(|| {
-                block_on(
-                    stream::iter(orders.iter().zip(clients.iter().cycle())).map(issue).buffer_unordered(64).count(),
-                )
-            })
+        let (authority, calls) =
+            (&library.members[0].process, stream::iter(orders.iter().zip(clients.iter().cycle())).map(issue));
+        let before = authority.processor_seconds();
+        let took = seconds(|| block_on(calls.buffer_unordered(64).count()));
+        [orders.len() as f64 / took, (authority.processor_seconds() - before) * 1e3 / orders.len() as f64]
     };
-    show(
-        "durable cards on citeulike-a, 64 calls at once",
-        percentile((0..3).map(round), 0.5),
-        "a second",
-        Target::AtLeast(2000.0),
-    );
+    let rounds = [0, 1, 2].map(round);
+    let [rate, cost] = [0, 1].map(|at| percentile(rounds.map(|round| round[at]), 0.5));
+    show("durable cards on citeulike-a, 64 calls at once", rate, "a second", Target::AtLeast(2000.0));
+    show("  the authority's processor time for each", cost, "ms", Target::None);
     let mut file = std::fs::File::create(library.path("synced")).unwrap();
     let bare = seconds(|| (0..1000).for_each(|_| file.write_all(&[0; 512]).and_then(|()| file.sync_data()).unwrap()));
     show("  bare appends, each synced", 1000.0 / bare, "a second", Target::None);
@@ -113,13 +110,15 @@ pub(crate) fn streams() {
     );
 }
 
-pub(crate) fn failover() {
+fn three() -> Library {
     let mut library = Library::small("");
     (0..2).for_each(|_| library.grow(""));
-    let leader = library.leader();
-    show_large_import(&library);
-    assert_eq!(library.leader(), leader);
+    library
+}
 
+pub(crate) fn failover() {
+    show_large_import(&three());
+    let mut library = three();
     let (edge, card, stopped) = (library.edge("edge", ""), library.issue("ann d1"), AtomicBool::new(false));
     thread::scope(|scope| {
         let checks = scope.spawn(|| {

@@ -16,7 +16,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 
 use crate::{
     edge::Site,
-    figures::{Target, in_turns, seconds, show},
+    figures::{Target, in_turns, percentile, seconds, show},
 };
 
 /// Nanoseconds for each of `count` calls.
@@ -31,7 +31,7 @@ fn as_served<R>(count: usize, make: impl Fn(usize) -> R, mut decide: impl FnMut(
         let requests: Vec<_> = (first..first + BATCH).map(&make).collect();
         each(BATCH, |at| decide(&requests[at]))
     };
-    (0..count).step_by(BATCH).map(batch).sum::<f64>() / (count / BATCH) as f64
+    percentile((0..count).step_by(BATCH).map(batch), 0.5)
 }
 
 pub(crate) fn hash() {
@@ -121,14 +121,14 @@ pub(crate) fn decision() {
         .map(|card| &card.as_bytes()[card.len() - 64..])
         .map(|message| (message, key.sign(message)))
         .collect();
-    let (public_key, cards) = (key.verifying_key(), 1000);
+    let (public_key, cards) = (key.verifying_key(), 300);
     let mut fresh = || {
         let mut checker = enforcer.checker();
         each(cards, |at| assert!(checker.check(&Request::new(&site.orders[at][0]).card(&site.cards[at])).allowed))
     };
     let mut bare = || each(cards, |at| public_key.verify(signed[at].0, &signed[at].1).unwrap());
     let [first, verification, by_jwt, by_biscuit] =
-        in_turns(21, [&mut fresh, &mut bare, &mut || each(cards, jwt), &mut || each(cards, &biscuit)]);
+        in_turns(71, [&mut fresh, &mut bare, &mut || each(cards, jwt), &mut || each(cards, &biscuit)]);
     for (what, figure) in [
         ("a card seen for the first time", first),
         ("  one Ed25519 verification", verification),

@@ -92,8 +92,8 @@ pub(crate) fn http() {
     let empty = nginx("empty", "return 204;", 1);
     [&edge.process, &empty.process].into_iter().for_each(|process| pin(process, "0"));
     site.load(edge.port, "checks", 1);
-    let rate = |port, requests| site.load(port, requests, 2)[0];
-    let [own, other] = in_turns(9, [&mut || rate(edge.port, "checks"), &mut || rate(empty.port, "checks")]);
+    let rate = |port, requests| site.load(port, requests, 1)[0];
+    let [own, other] = in_turns(15, [&mut || rate(edge.port, "checks"), &mut || rate(empty.port, "checks")]);
     show("/check, one worker", own, "a second", Target::None);
     show("  nginx answering `return 204`", other, "a second", Target::None);
     show("  ratio", own / other, "x", Target::AtLeast(1.0));
@@ -106,7 +106,7 @@ pub(crate) fn http() {
     // The nginx in front is the busiest, so it gets the first core to itself.
     fronts.iter().for_each(|front| pin(&front.process, "0"));
     [&edge.process, &empty.process].into_iter().for_each(|process| pin(process, "1"));
-    let [own, other] = in_turns(9, [&mut || rate(fronts[0].port, "reads"), &mut || rate(fronts[1].port, "reads")]);
+    let [own, other] = in_turns(15, [&mut || rate(fronts[0].port, "reads"), &mut || rate(fronts[1].port, "reads")]);
     show("a 4 KiB file through nginx", own, "a second", Target::None);
     show("  with the empty nginx as the authoriser", other, "a second", Target::None);
     show("  ratio", own / other, "x", Target::AtLeast(0.9));

@@ -58,3 +58,10 @@ pub(crate) fn run(inner: &Command) -> (f64, f64, serde_json::Value) {
         serde_json::from_slice(&output.stdout).unwrap(),
     )
 }
+
+/// The machine's processor time so far: what its host has stolen, and all of it.
+pub(crate) fn ticks() -> [f64; 2] {
+    let stat = std::fs::read_to_string("/proc/stat").unwrap();
+    let ticks: Vec<f64> = stat.split_whitespace().skip(1).take(8).map(|ticks| ticks.parse().unwrap()).collect();
+    [ticks[7], ticks.iter().sum()]
+}

@@ -35,6 +35,14 @@ fn main() {
     assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
     for (name, run) in PARTS.into_iter().filter(|part| wanted.is_empty() || wanted.iter().any(|name| name == part.0)) {
         println!("\n{name}");
+        let before = figures::ticks();
         run();
+        let [stolen, all] = [0, 1].map(|at| figures::ticks()[at] - before[at]);
+        figures::show(
+            "(processor time that the host took for others)",
+            100.0 * stolen / all,
+            "%",
+            figures::Target::None,
+        );
     }
 }

@@ -128,6 +128,19 @@ impl Process {
         });
     }
 
+    /// In user space and in the kernel, so far.
+    pub fn processor_seconds(&self) -> f64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.id())).unwrap();
+        stat.rsplit(") ")
+            .next()
+            .unwrap()
+            .split(' ')
+            .skip(11)
+            .take(2)
+            .map(|ticks| ticks.parse::<f64>().unwrap() / 100.0)
+            .sum()
+    }
+
     /// A figure of `/proc/PID/status` such as `VmRSS` or `VmHWM`, in bytes.
     pub fn memory(&self, figure: &str) -> f64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();

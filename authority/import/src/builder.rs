@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, hash::BuildHasher};
 
 use bitcard_planner::{Document, Field, Orders, check_name};
 use compact_str::CompactString;
-use foldhash::{HashMap, fast::RandomState};
+use foldhash::{HashMap, HashSet, fast::RandomState};
 use hashbrown::HashTable;
 
 use crate::{
@@ -103,6 +103,10 @@ impl Builder {
             return Ok(index);
         }
         let index = next_index(self.documents.len(), "documents")?;
+        // Copying costs more than room that is never touched.
+        if self.documents.len() == self.documents.capacity() && self.documents.len() < 1 << 23 {
+            self.documents.reserve(3 * self.documents.len());
+        }
         self.documents.push(Document::new(id).map_err(|error| Fault::new(format!("bad id {}: {error}", quote(id))))?);
         self.origins.push(origin);
         self.listed.push(listed);
@@ -111,7 +115,9 @@ impl Builder {
     }
 
     pub(crate) fn order(&mut self, customer: &str, document: u32) -> Result<(), Fault> {
-        let index = match self.by_customer.get(customer) {
+        // A customer's rows mostly stand together.
+        let last = self.pairs.last().map(|pair| &pair.0).filter(|&&last| self.customers[last as usize] == customer);
+        let index = match last.or_else(|| self.by_customer.get(customer)) {
             Some(&index) => index,
             None => {
                 check_name(customer).map_err(|error| Fault::new(format!("bad id {}: {error}", quote(customer))))?;
@@ -195,8 +201,14 @@ impl Builder {
         if self.documents.iter().all(plain) {
             return Ok(());
         }
+        // Sorting hashes is several times quicker than a table of all paths, and leaves few documents to look at.
+        let hash = |document: &Document| document.path().ok().map(|path| self.hasher.hash_one((document.host(), path)));
+        let mut hashes: Vec<_> = self.documents.iter().map(|document| hash(document).unwrap_or(0)).chain([0]).collect();
+        hashes.sort_unstable();
+        let repeated: HashSet<_> = hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
+        let all = self.documents.iter().zip(&self.origins).take_while(|_| !repeated.is_empty());
         let mut taken = HashMap::default();
-        for (document, origin) in self.documents.iter().zip(&self.origins) {
+        for (document, origin) in all.filter(|(document, _)| repeated.contains(&hash(document).unwrap_or(0))) {
             let fault = |cause| {
                 let column = if document.given_path().is_some() { "path" } else { "document" };
                 self.blame(Fault::new(cause).in_column(column), *origin)

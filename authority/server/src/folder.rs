@@ -158,8 +158,8 @@ impl Folder {
         self.found(setup, "admin", |_| Ok(()), genesis)
     }
 
-    /// Starts a new generation from a backup.
-    pub fn restore(&self, backup: impl Read, setup: &Setup) -> Result<Founded> {
+    /// Starts a new generation from a backup. `lost_lifetime` is the longest that a card issued since may last.
+    pub fn restore(&self, backup: impl Read, lost_lifetime: Duration, setup: &Setup) -> Result<Founded> {
         let now = bitcard_support::now();
         let generation = now.0.saturating_sub(GENERATION_ZERO).try_into()?;
         let fill = |store: &Store| {
@@ -170,7 +170,14 @@ impl Folder {
             }
             Ok(())
         };
-        let restore = |start| Command::Restore(Restore { generation, secret: Secret(rand::random()), start });
+        let restore = |start| {
+            Command::Restore(Restore {
+                generation,
+                lifetime: lost_lifetime.as_secs(),
+                secret: Secret(rand::random()),
+                start,
+            })
+        };
         self.found(setup, &format!("admin-{generation}"), fill, restore)
     }
 

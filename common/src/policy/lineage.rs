@@ -34,6 +34,8 @@ impl Lineage {
 pub(super) struct Remnant {
     pub(super) policy: Policy,
     pub(super) until: Timestamp,
+    /// Keys that it had retired, and that the restore brought back. One may have been stolen.
+    pub(super) retired: Vec<KeyId>,
 }
 
 impl Policy {
@@ -41,7 +43,10 @@ impl Policy {
     /// They are no part of this policy's state hash or snapshot.
     pub fn inherit(&mut self, earlier: &Self, until: Timestamp) {
         let bare = Self { index: Index::default(), remnants: Arc::default(), ..earlier.clone() };
-        let mut remnants = [&earlier.remnants[..], &[Remnant { policy: bare, until }]].concat();
+        // Ids only grow, so a key older than one that it holds is not merely one that it had yet to hear of.
+        let dropped = |id: &KeyId| !earlier.keys.contains_key(id) && earlier.keys.keys().any(|held| held > id);
+        let retired = self.lineage.keys.iter().copied().filter(dropped).collect();
+        let mut remnants = [&earlier.remnants[..], &[Remnant { policy: bare, until, retired }]].concat();
         for Remnant { policy, .. } in &mut remnants {
             policy.epochs.retain(|id, _| !self.lineage.epochs.contains(id));
             policy.keys.retain(|id, _| !self.lineage.keys.contains(id));

@@ -95,7 +95,8 @@ impl Policy {
 
     #[inline]
     pub fn key(&self, id: KeyId) -> Option<&VerifyingKey> {
-        self.with_inheritance().find_map(|policy| policy.keys.get(&id))
+        let retired = self.remnants.iter().any(|remnant| remnant.retired.contains(&id));
+        self.with_inheritance().find_map(|policy| policy.keys.get(&id)).filter(|_| !retired)
     }
 
     #[inline]

@@ -8,11 +8,18 @@ use hashbrown::HashTable;
 
 use crate::renewal::Renewal;
 
-/// A card ends in its signature, which only the authority can choose, so hashing the end is enough.
-const HASHED: usize = 32;
+/// What a card is known by. Its text is not kept: comparing all of it would cost more cache misses than the rest of a check.
+///
+/// The tail is about 190 bits of the signature, which only a holder of the card knows. The hash notices a change to the
+/// rest, and a holder who made it collide would gain nothing but the claims of that same card.
+#[derive(Clone, Copy, PartialEq)]
+struct Key {
+    hash: u64,
+    tail: [u8; 32],
+}
 
 pub(super) struct Entry {
-    text: Box<[u8]>,
+    key: Key,
     pub(super) card: VerifiedCard,
     pub(super) renewal: Renewal,
     /// Since the clock's hand last passed.
@@ -21,7 +28,10 @@ pub(super) struct Entry {
 
 impl Entry {
     fn bytes(&self) -> usize {
-        size_of::<Self>() + self.text.len() + self.card.claims().bits.bytes().len()
+        let claims = self.card.claims();
+        size_of::<Self>()
+            + claims.bits.bytes().len()
+            + claims.sites.iter().map(|site| size_of::<String>() + site.len()).sum::<usize>()
     }
 }
 
@@ -35,19 +45,24 @@ pub(super) struct Cards {
     limit: usize,
 }
 
-fn hash(hasher: &RandomState, text: &[u8]) -> u64 {
-    hasher.hash_one(&text[text.len().saturating_sub(HASHED)..])
-}
-
 impl Cards {
     pub(super) fn new(limit: usize) -> Self {
         Self { entries: Vec::new(), slots: HashTable::new(), hasher: RandomState::default(), hand: 0, bytes: 0, limit }
     }
 
     #[inline]
+    fn key(&self, text: &[u8]) -> Key {
+        Key { hash: self.hasher.hash_one(text), tail: text.last_chunk().copied().unwrap_or_default() }
+    }
+
+    #[inline]
     pub(super) fn find(&mut self, text: &[u8]) -> Option<u32> {
-        let slot = *self.slots.find(hash(&self.hasher, text), |&slot| *self.entries[slot as usize].text == *text)?;
-        self.entry(slot).used = true;
+        let key = self.key(text);
+        let slot = *self.slots.find(key.hash, |&slot| self.entries[slot as usize].key == key)?;
+        let entry = self.entry(slot);
+        if !entry.used {
+            entry.used = true;
+        }
         Some(slot)
     }
 
@@ -57,7 +72,7 @@ impl Cards {
     }
 
     pub(super) fn insert(&mut self, text: &[u8], card: VerifiedCard) -> u32 {
-        let entry = Entry { text: text.into(), card, renewal: Renewal::default(), used: false };
+        let entry = Entry { key: self.key(text), card, renewal: Renewal::default(), used: false };
         self.bytes += entry.bytes();
         while self.bytes > self.limit && !self.entries.is_empty() {
             self.hand = (self.hand + 1) % self.entries.len();
@@ -67,20 +82,20 @@ impl Cards {
         }
         let slot = self.entries.len() as u32;
         self.entries.push(entry);
-        let Self { entries, slots, hasher, .. } = self;
-        slots.insert_unique(hash(hasher, text), slot, |&slot| hash(hasher, &entries[slot as usize].text));
+        let hash = |&slot: &u32| self.entries[slot as usize].key.hash;
+        self.slots.insert_unique(hash(&slot), slot, hash);
         slot
     }
 
     fn evict(&mut self, at: usize) {
         let gone = self.entries.swap_remove(at);
         self.bytes -= gone.bytes();
-        if let Ok(found) = self.slots.find_entry(hash(&self.hasher, &gone.text), |&slot| slot as usize == at) {
+        if let Ok(found) = self.slots.find_entry(gone.key.hash, |&slot| slot as usize == at) {
             found.remove();
         }
         let last = self.entries.len() as u32;
         if let Some(moved) = self.entries.get(at)
-            && let Some(slot) = self.slots.find_mut(hash(&self.hasher, &moved.text), |&slot| slot == last)
+            && let Some(slot) = self.slots.find_mut(moved.key.hash, |&slot| slot == last)
         {
             *slot = at as u32;
         }

@@ -49,11 +49,16 @@ pub(super) fn renew(
     };
     let judged = headers::cookie_cards(headers).map(|card| (card, checker.admit(card).err().unwrap_or(Reason::Open)));
     let (card, reason) = judged.min_by_key(|(_, reason)| !renewable(reason)).unwrap_or((&[], Reason::NoCard));
-    let answer = renewable(&reason).then(|| checker.shared.renewals.ask(card));
+    let renewals = &checker.shared.renewals;
+    let turn = (reason == Reason::UnknownKey).then(|| renewals.unverified.clone().try_acquire_owned()).transpose();
+    let answer = renewable(&reason).then(|| turn.map(|turn| (renewals.ask(card), turn)));
     let (shared, to) = (checker.shared.clone(), parameter(query, "to"));
     async move {
         let Some(answer) = answer else { return page(reason, None) };
-        let outcome = tokio::time::timeout(TIME_LIMIT, answer).await.ok().and_then(Result::ok);
+        let outcome = match answer {
+            Ok((answer, _turn)) => tokio::time::timeout(TIME_LIMIT, answer).await.ok().and_then(Result::ok),
+            Err(_) => None,
+        };
         let reason = if reason == Reason::Open { Reason::NotOnCard } else { reason };
         match outcome.unwrap_or(Err(Unrenewed::Unavailable)) {
             Ok(successor) => hand_over(&shared, &successor, &to),

@@ -35,7 +35,7 @@ fn prefixes_public_paths_and_hosts_decide_as_designed() {
     let library = Library::empty("");
     library.import(
         "document,path,host,public\njournal,/j/,,\narticle,/j/1/a.pdf,,\nsample,/j/free/,,yes\npaid,/j/free/paid.pdf,,\n\
-         local,/book,a.example,\nother,/book,b.example,\n",
+         local,/book,a.example,\nother,/book,b.example,\nshelf,/j/free/shelf/,,\nall,/map,,\none,/map,a.example,\n",
     );
     library.run("epoch rollout --bits 64");
     let edge = library.edge("edge", "");
@@ -51,6 +51,8 @@ fn prefixes_public_paths_and_hosts_decide_as_designed() {
         (&String::new(), "/j/free/paid.pdf", "no-card"),
         (&String::new(), "/j/free/paid.pdf;x", "no-card"),
         (&String::new(), "/j/free/paid.pdf/", "no-card"),
+        (&String::new(), "/j/free/shelf;x/", "no-card"),
+        (&String::new(), "/j/free/shelf%5C", "no-card"),
     ];
     cases.iter().for_each(|(card, path, reason)| assert_eq!(edge.decide(card, path), *reason, "{path}"));
     let bearer = format!("Bearer {local}");
@@ -60,6 +62,15 @@ fn prefixes_public_paths_and_hosts_decide_as_designed() {
             .status
     };
     assert_eq!(["A.example:443", "b.example", "c.example"].map(at), [200, 403, 403]);
+
+    library.run("catalog remove one");
+    let cookie = format!("bitcard={}", library.issue("di all"));
+    assert_eq!(
+        edge.client()
+            .get("/check", &[("X-Forwarded-Uri", "/map"), ("X-Forwarded-Host", "a.example"), ("Cookie", &cookie)])
+            .status,
+        200
+    );
 }
 
 #[test]
@@ -159,6 +170,12 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
         block_on(CatalogServiceClient::new(library.connect()).import_catalog(unfinished)).unwrap_err().code(),
         tonic::Code::Aborted
     );
+    let orders = vec![v1::Order { customer: "ann".into(), documents: vec!["x".repeat(5000)] }];
+    let overlong = tokio_stream::once(v1::ImportCatalogRequest { orders, last: true, ..Default::default() });
+    assert_eq!(
+        block_on(CatalogServiceClient::new(library.connect()).import_catalog(overlong)).unwrap_err().code(),
+        tonic::Code::InvalidArgument
+    );
     assert_eq!(state(), before);
 
     let counts = |done: serde_json::Value| {
@@ -168,6 +185,9 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
     let second = library.json("catalog import good.csv orders.csv");
     assert_eq!(first["revision"], second["revision"]);
     assert_eq!((counts(first), counts(second)), (json!([1, 1, 1, 1]), json!([0, 0, 0, 0])));
+
+    library.run("customer set ann d5");
+    assert_eq!(library.json("catalog import orders.csv")["orders_kept"], 1, "an old export undoes no sale");
 
     let exported = library.run("catalog list --csv");
     assert!(exported.contains(",'=1+1,"));

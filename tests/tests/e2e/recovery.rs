@@ -131,6 +131,23 @@ fn a_restore_starts_a_generation_that_enforcers_follow_and_reuses_nothing() {
 }
 
 #[test]
+fn a_restore_brings_back_no_retired_key_and_a_pardon_still_works_after_it() {
+    let mut library = Library::small("");
+    let (edge, stolen) = (library.edge("edge", ""), library.issue("ann d1"));
+    library.run("key rotate");
+    let struck = library.issue("bob d1 --strikes 1");
+    edge.decide(&struck, "/d2");
+    eventually("the strike is counted", || library.json("customer show bob")["strikes"] == 1);
+    library.run("backup backup");
+    library.run("key retire 1 --force");
+    restore(&mut library, "restored");
+    library.wait_until_current("edge");
+    assert_eq!([&stolen, &struck].map(|card| edge.decide(card, "/d1")), ["unknown-key", "struck-out"]);
+    library.run("customer pardon bob");
+    assert_eq!(edge.decide(&struck, "/d1"), "open");
+}
+
+#[test]
 fn a_damaged_archive_and_a_locked_folder_give_clear_errors_and_harm_nothing() {
     let library = Library::small("");
     library.run("backup backup");

@@ -1,6 +1,7 @@
 //! Renewing and revoking cards.
 
-use bitcard_tests::{Flow, Library, eventually};
+use bitcard_proto::v1::{self, card_service_client::CardServiceClient};
+use bitcard_tests::{Flow, Library, block_on, eventually};
 
 #[test]
 fn an_ageing_card_is_renewed_once_however_many_enforcers_see_it() {
@@ -66,4 +67,41 @@ fn a_revoked_card_closes_everywhere_with_its_line_and_never_renews() {
     library.run("card revoke --customer ann");
     assert_eq!(decisions(&other), ["revoked", "revoked"]);
     assert_eq!(decisions(&library.issue("ann")), ["open", "open"], "they can subscribe again");
+}
+
+#[test]
+fn a_leak_limit_turns_no_reader_away_whose_order_is_much_the_same_and_fails_no_canary_for_them() {
+    let library = Library::small("--max-leak 1%");
+    let card = library.issue("ann d50 d51 d52 d53 d54 d55");
+    library.run("epoch rollout --bits 2");
+    library.run("epoch rollout --bits 3 --canary 100%");
+    library.run("customer set ann --add d56");
+    let renewed = library.run(&format!("card renew {card}"));
+    assert_eq!(library.json("status")["rollout"]["phase"], "canary");
+    library.run("customer set ann --add d1 --add d2 --add d3");
+    library.refuses(&format!("card renew {renewed}"), "leak limit");
+}
+
+#[test]
+fn a_shop_that_stops_reading_its_answers_holds_up_no_other() {
+    let library = Library::small("");
+    let order: Vec<_> = (0..100).map(|number| format!("d{number}")).collect();
+    let request = move |number: u32| {
+        let request = v1::IssueRequest {
+            customer: format!("c{number}"),
+            documents: order.clone(),
+            depth: Some(1),
+            ..Default::default()
+        };
+        v1::IssueManyRequest { request: Some(request), continued: false }
+    };
+    let _unread =
+        block_on(CardServiceClient::new(library.connect()).issue_many(tokio_stream::iter((0..100_000).map(request))))
+            .unwrap();
+    let mut counts = Vec::new();
+    eventually("the stream has stalled, and other cards are issued all the same", || {
+        library.issue("ann d1");
+        counts.push(library.json("status")["cards"].as_u64().unwrap() - counts.len() as u64);
+        counts.ends_with(&[counts[counts.len() - 1]; 10])
+    });
 }

@@ -5,7 +5,7 @@ use std::{fs::File, io::BufReader, path::PathBuf};
 use anyhow::{Result, ensure};
 use bitcard_proto::v1;
 use bitcard_server::{Folder, Founded, Settings, Setup};
-use bitcard_support::{files, process};
+use bitcard_support::{files, process, settings::Span};
 use serde_json::json;
 
 use super::Data;
@@ -48,6 +48,9 @@ pub(crate) struct Restore {
     /// What `bitcard backup` wrote
     #[arg(value_name = "FILE")]
     backup: PathBuf,
+    /// The longest lifetime of a card issued after the backup [default: the longest before it]
+    #[arg(long, value_name = "TIME")]
+    lost_lifetime: Option<Span>,
     #[command(flatten)]
     init: Init,
 }
@@ -56,8 +59,10 @@ impl Restore {
     pub(crate) fn run(self, out: Output) -> Result<()> {
         let backup = File::open(&self.backup).map_err(files::at("read", &self.backup))?;
         let (folder, setup) = self.init.prepare()?;
-        let founded = folder.restore(BufReader::new(backup), &setup)?;
-        output::warn("sales, revocations and tokens from after the backup are gone: issue and revoke them again");
+        let founded = folder.restore(BufReader::new(backup), Span::or(self.lost_lifetime, 0), &setup)?;
+        output::warn(
+            "changes from after the backup are gone: issue, revoke and retire those cards, tokens and keys again",
+        );
         output::warn("stop every member of the old authority before this one serves");
         show(&folder, &founded, out)
     }

@@ -173,7 +173,7 @@ async fn imported(session: &Session, done: v1::ImportCatalogResponse, dry_run: b
     if done.orders_kept > 0 {
         let kept = counted(done.orders_kept, "order");
         output::warn(format_args!(
-            "left out {kept} of customers who have cards; change those with `bitcard customer set`"
+            "left out {kept} that were sold or have cards; change those with `bitcard customer set`"
         ));
     }
     let text = format!(

@@ -1,5 +1,7 @@
 //! Access logs in common and combined format, as orders: who fetched what.
 
+use std::borrow::Cow;
+
 use bitcard_common::path::{Target, ancestors, to_url};
 use bitcard_planner::{Field, MAX_NAME};
 use compact_str::{CompactString, format_compact};
@@ -18,12 +20,12 @@ use crate::{
 #[derive(Default)]
 pub(crate) struct Visits {
     /// Each path's index, where it was first seen, and in how many lines.
-    paths: HashMap<Box<str>, (u32, Origin, u64)>,
+    paths: HashMap<CompactString, (u32, Origin, u64)>,
     /// Each user's or visitor's index. Addresses are kept only while reading.
     readers: HashMap<(bool, CompactString), u32>,
     names: Vec<CompactString>,
-    /// Reader and path.
-    pairs: HashSet<(u32, u32)>,
+    /// Reader and path. Repeats are dropped whenever it has to grow.
+    pairs: Vec<(u32, u32)>,
     /// Keeps the visitors of these logs apart from those of others.
     batch: Option<CompactString>,
 }
@@ -38,10 +40,12 @@ struct Entry<'a> {
 
 /// `address ident user [time] "request" status …`, with or without a virtual host before it.
 fn parse(line: &str) -> Option<Entry<'_>> {
-    let (who, rest) = line.split_once(" [")?;
-    let (time, rest) = rest.split_once("] \"").filter(|(time, _)| time.contains(':') && time.len() < 40)?;
-    let is_end = |&(at, _): &(usize, &str)| !rest[..at].ends_with('\\') || rest[..at].ends_with("\\\\");
-    let (end, _) = rest.match_indices("\" ").find(is_end)?;
+    let (who, rest) = line.split_once('[')?;
+    let (time, rest) = rest.split_once(']').filter(|(time, _)| time.contains(':') && time.len() < 40)?;
+    let rest = rest.strip_prefix(" \"")?;
+    let is_end =
+        |&at: &usize| rest[at..].starts_with("\" ") && (!rest[..at].ends_with('\\') || rest[..at].ends_with("\\\\"));
+    let end = memchr::memchr_iter(b'"', rest.as_bytes()).find(is_end)?;
     let status = rest[end + 2..].split(' ').next().filter(|status| status.len() == 3)?.parse().ok()?;
     let (address, others) = who.trim().split_once(' ')?;
     let (address, others) = others
@@ -77,9 +81,13 @@ impl Visits {
         if !matches!(entry.status, 200..=299 | 304) {
             return Err("not successful");
         }
-        let written = written.rsplit_once(" HTTP/").map_or(written, |parts| parts.0);
+        let written =
+            written.rsplit_once(' ').filter(|parts| parts.1.starts_with("HTTP/")).map_or(written, |parts| parts.0);
         // Servers log bytes outside ASCII as `\xE9`.
-        let written = path_of_url(written).unwrap_or(written).replace("\\x", "%").replace("\\\"", "\"");
+        let mut written = Cow::from(path_of_url(written).unwrap_or(written));
+        if written.contains('\\') {
+            written = written.replace("\\x", "%").replace("\\\"", "\"").into();
+        }
         let target = Target::parse(None, written.as_bytes()).map_err(|_| "not a well-formed path")?;
         let path = std::str::from_utf8(target.path()).map_err(|_| "not a well-formed path")?;
         let named = !matches!(entry.user, "-" | "") && bitcard_planner::check_name(entry.user).is_ok();
@@ -102,14 +110,19 @@ impl Visits {
             None => self.paths.entry(path.into()).or_insert((next, origin, 0)),
         };
         seen.2 += 1;
-        self.pairs.insert((reader, seen.0));
+        if self.pairs.len() == self.pairs.capacity() {
+            self.pairs.sort_unstable();
+            self.pairs.dedup();
+            self.pairs.reserve(self.pairs.len());
+        }
+        self.pairs.push((reader, seen.0));
         Ok(())
     }
 }
 
 /// With a catalogue, a path counts for the document that covers it. Without one, each path is a document.
 pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
-    let Visits { paths, names, pairs, .. } = std::mem::take(&mut builder.visits);
+    let Visits { paths, names, mut pairs, .. } = std::mem::take(&mut builder.visits);
     if paths.is_empty() {
         return Ok(());
     }
@@ -122,7 +135,7 @@ pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
     // A folder's page would become a prefix document, and hand its visitors all that is under it.
     let folders: HashSet<_> = paths.keys().flat_map(|path| ancestors(path.as_bytes())).chain([&b"/"[..]]).collect();
     let mut in_order: Vec<_> = paths.iter().collect();
-    in_order.sort_by_key(|(_, seen)| seen.0);
+    in_order.sort_by_cached_key(|(_, seen)| seen.0);
     let mut documents = Vec::new();
     for (path, &(_, origin, lines)) in in_order {
         let covering =
@@ -146,7 +159,7 @@ pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
             .for_each(|reason| builder.reports[origin.file as usize].skip_many(reason, origin.line.into(), lines));
         documents.push((found.ok(), origin));
     }
-    let mut pairs = Vec::from_iter(pairs);
+
     pairs.sort_unstable();
     for (reader, path) in pairs {
         let (Some(document), origin) = documents[path as usize] else { continue };

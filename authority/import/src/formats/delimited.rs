@@ -37,7 +37,7 @@ pub(super) fn read(source: Source<'_>, options: &Options, builder: &mut Builder)
     let quoting = delimiter != b'\t' || !matches!(table.columns.shape, Shape::Kbart | Shape::Counter);
     let mut rows = Rows::new(source.into_reader(), delimiter, quoting, &taken);
     while let Some(line) = rows.advance()? {
-        if std::str::from_utf8(rows.record.as_slice()).is_err() {
+        if rows.text.len() != rows.record.as_slice().len() {
             builder
                 .report()
                 .note("text that is not UTF-8 was read as Windows-1252; --encoding names another code page");
@@ -50,6 +50,8 @@ pub(super) fn read(source: Source<'_>, options: &Options, builder: &mut Builder)
 struct Rows<'a> {
     reader: csv::Reader<Limited<'a, Box<dyn Read + 'a>>>,
     record: ByteRecord,
+    /// The record's bytes when they are UTF-8, so that this is found out once. Otherwise it is empty.
+    text: String,
     quoting: bool,
 }
 
@@ -63,7 +65,11 @@ impl Row for Rows<'_> {
         match self.record.get(at).unwrap_or_default() {
             // A spreadsheet has saved it, and quoted the cell all the same.
             [b'"', quoted @ .., b'"'] if !self.quoting => source::text(quoted).replace("\"\"", "\"").into(),
-            cell => source::text(cell),
+            cell => self
+                .record
+                .range(at)
+                .and_then(|range| self.text.get(range))
+                .map_or_else(|| source::text(cell), Cow::Borrowed),
         }
     }
 }
@@ -75,7 +81,7 @@ impl<'a> Rows<'a> {
         let mut builder = ReaderBuilder::new();
         builder.has_headers(false).flexible(true).delimiter(delimiter).quoting(quoting).buffer_capacity(1 << 16);
         let reader = builder.from_reader(Limited { inner, taken, limit: MAX_LINE, too_long });
-        Self { reader, record: ByteRecord::new(), quoting }
+        Self { reader, record: ByteRecord::new(), text: String::new(), quoting }
     }
 
     /// Reads a row, and returns the line on which it starts.
@@ -87,6 +93,8 @@ impl<'a> Rows<'a> {
         if content == END || self.record.is_empty() {
             return Ok(None);
         }
+        self.text.clear();
+        self.text.push_str(str::from_utf8(content).unwrap_or_default());
         let breaks = content.iter().filter(|&&byte| byte == b'\n').count() as u64;
         let line = self.reader.position().line() - breaks;
         if content.strip_suffix(b"\n").is_some_and(|content| content.ends_with(END)) {

@@ -75,7 +75,8 @@ impl Table<'_> {
 
 /// `None` for what is no absolute URL.
 pub(crate) fn path_of_url(url: &str) -> Option<&str> {
-    let (_, rest) = url.split_once("://").filter(|(scheme, _)| !scheme.contains('/'))?;
+    let (_, rest) = url.split_once('/').filter(|(scheme, _)| scheme.ends_with(':'))?;
+    let rest = rest.strip_prefix('/')?;
     let rest = rest.split(['?', '#']).next().unwrap_or_default();
     Some(rest.find('/').map_or("/", |at| &rest[at..]))
 }

@@ -43,6 +43,9 @@ pub(crate) trait Row {
 /// Without padding, and without what keeps a spreadsheet from taking text for a number or a formula.
 #[inline]
 fn bare(cell: &str) -> &str {
+    if matches!(cell.as_bytes(), [first, .., last] if first.is_ascii_alphanumeric() && last.is_ascii_graphic()) {
+        return cell;
+    }
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}');
     match cell.as_bytes() {
         [b'=', b'"', .., b'"'] => &cell[2..cell.len() - 1],

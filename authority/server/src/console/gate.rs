@@ -20,6 +20,7 @@ use crate::{chart::STYLE, grpc::Caller, machine::access::Role};
 type Response = http::Response<String>;
 
 const MAX_FORM_BYTES: usize = 4 << 20;
+const STRANGERS_FORM_BYTES: usize = 32 << 10;
 const HEADERS: [(&str, &str); 5] = [
     (
         "content-security-policy",
@@ -39,7 +40,8 @@ impl Console {
         let state = self.services.0.node.state();
         let session = self.sessions.find(secret).filter(|session| session.caller.recheck(&state).is_ok());
         drop(state);
-        let routed = async { self.route(&head, fields(&head, body).await?, secret, session.as_ref()).await };
+        let routed =
+            async { self.route(&head, fields(&head, body, session.is_some()).await?, secret, session.as_ref()).await };
         let mut response = routed.await.unwrap_or_else(|status| failure(&status, session.as_ref()));
         for (name, value) in HEADERS {
             response.headers_mut().insert(name, HeaderValue::from_static(value));
@@ -139,7 +141,7 @@ fn header_text<'a>(head: &'a Parts, name: &str) -> &'a str {
     head.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
 }
 
-async fn fields(head: &Parts, body: Incoming) -> Result<Fields, Status> {
+async fn fields(head: &Parts, body: Incoming, signed_in: bool) -> Result<Fields, Status> {
     match head.method {
         Method::GET | Method::HEAD => return Ok(Fields::parse(head.uri.query().unwrap_or_default().as_bytes())),
         Method::POST => {}
@@ -154,8 +156,14 @@ async fn fields(head: &Parts, body: Incoming) -> Result<Fields, Status> {
     if !own {
         return Err(Status::permission_denied("the form comes from another site"));
     }
-    match tokio::time::timeout(READ_LIMIT, Limited::new(body, MAX_FORM_BYTES).collect()).await {
+    match tokio::time::timeout(
+        READ_LIMIT,
+        Limited::new(body, if signed_in { MAX_FORM_BYTES } else { STRANGERS_FORM_BYTES }).collect(),
+    )
+    .await
+    {
         Ok(Ok(form)) => Ok(Fields::parse(&form.to_bytes())),
+        _ if !signed_in => Ok(Fields::default()),
         _ => Err(Status::invalid_argument("a form has at most 4 MiB, and 30 seconds to arrive")),
     }
 }

@@ -8,7 +8,7 @@ use bitcard_proto::{
     signed::Hash,
     v1::{self, card_service_server::CardService, issue_many_response, renew_many_response, revoke_request::Subject},
 };
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, stream};
 use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -28,7 +28,7 @@ use crate::{
 };
 
 /// How many cards of one stream are under way at once.
-const PIPELINE: usize = 64;
+const PIPELINE: usize = 128;
 const MAX_SITES: usize = 32;
 /// The most that the names of one order may add up to.
 const MAX_ORDER_BYTES: usize = 256 << 20;
@@ -117,6 +117,16 @@ async fn whole_request(inbound: &mut Streaming<v1::IssueManyRequest>) -> Result<
     Ok(Some(request))
 }
 
+/// Serves some requests at once, and all to their end before any answer is sent: a caller who stops reading must not
+/// leave work half done that holds other callers' turns. The outer error is the stream's own.
+async fn together<R, F: Future>(
+    batch: Vec<Result<R, Status>>,
+    serve: impl Fn(R) -> F,
+) -> Vec<Result<F::Output, Status>> {
+    let started: Vec<_> = batch.into_iter().map(|request| request.map(&serve)).collect();
+    futures_util::future::join_all(started.into_iter().map(|work| async { Ok(work?.await) })).await
+}
+
 impl Services {
     async fn issue_one(self, caller: Caller, request: v1::IssueRequest) -> Result<Issued, Status> {
         caller.recheck(&self.0.node.state())?;
@@ -145,14 +155,15 @@ impl CardService for Services {
         let requests = stream::try_unfold(inbound, |mut inbound| async move {
             whole_request(&mut inbound).await.map(|request| request.map(|request| (request, inbound)))
         });
-        let issue = move |request| futures_util::FutureExt::map(this.clone().issue_one(caller.clone(), request), Ok);
-        let mut outcomes = requests.map_ok(issue).try_buffered(PIPELINE).boxed();
+        let mut batches = requests.ready_chunks(PIPELINE).boxed();
         self.produce(|out| async move {
-            while let Some(outcome) = outcomes.try_next().await? {
-                for (result, continued) in pieces(outcome) {
-                    let result =
-                        result.map_or_else(issue_many_response::Result::Failure, issue_many_response::Result::Receipt);
-                    out.send(v1::IssueManyResponse { result: Some(result), continued }).await?;
+            while let Some(batch) = batches.next().await {
+                for outcome in together(batch, |request| this.clone().issue_one(caller.clone(), request)).await {
+                    for (result, continued) in pieces(outcome?) {
+                        let result = result
+                            .map_or_else(issue_many_response::Result::Failure, issue_many_response::Result::Receipt);
+                        out.send(v1::IssueManyResponse { result: Some(result), continued }).await?;
+                    }
                 }
             }
             Ok(())
@@ -172,16 +183,15 @@ impl CardService for Services {
 
     async fn renew_many(&self, request: Request<Streaming<v1::RenewManyRequest>>) -> Reply<Self::RenewManyStream> {
         let ((caller, _, inbound), this) = (self.admit(request, Role::Issuer).await?, self.clone());
-        let renew = move |one: v1::RenewManyRequest| {
-            futures_util::FutureExt::map(this.clone().renew_one(caller.clone(), one.card), Ok)
-        };
-        let mut outcomes = inbound.map_ok(renew).try_buffered(PIPELINE).boxed();
+        let mut batches = inbound.ready_chunks(PIPELINE);
         self.produce(|out| async move {
-            while let Some(outcome) = outcomes.try_next().await? {
-                for (result, continued) in pieces(outcome) {
-                    let result =
-                        result.map_or_else(renew_many_response::Result::Failure, renew_many_response::Result::Receipt);
-                    out.send(v1::RenewManyResponse { result: Some(result), continued }).await?;
+            while let Some(batch) = batches.next().await {
+                for outcome in together(batch, |one| this.clone().renew_one(caller.clone(), one.card)).await {
+                    for (result, continued) in pieces(outcome?) {
+                        let result = result
+                            .map_or_else(renew_many_response::Result::Failure, renew_many_response::Result::Receipt);
+                        out.send(v1::RenewManyResponse { result: Some(result), continued }).await?;
+                    }
                 }
             }
             Ok(())

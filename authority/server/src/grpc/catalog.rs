@@ -94,6 +94,10 @@ async fn gather(mut inbound: Streaming<v1::ImportCatalogRequest>) -> Result<(Imp
         if message.customers.is_some_and(|customers| !(1.0..=1e15).contains(&customers)) {
             return Err(Status::invalid_argument("the number of customers is at least 1"));
         }
+        let named = message.orders.iter().flat_map(|order| &order.documents);
+        named
+            .chain(message.packages.iter().flat_map(|package| &package.contents))
+            .try_for_each(|id| machine::check_name("document id", id))?;
         for given in message.documents {
             import.documents.push(document(given)?);
         }

@@ -37,6 +37,8 @@ pub(crate) struct Customer {
     pub(crate) order: Contents,
     pub(crate) starts_at: Option<Timestamp>,
     pub(crate) ends_at: Option<Timestamp>,
+    /// The order was set for this customer, and not only imported.
+    sold: bool,
     /// The salt for each live epoch.
     pub(crate) draws: Vec<Draw>,
     /// When the last card expires.
@@ -126,7 +128,7 @@ impl Subscribe {
         if starts_at != customer.starts_at && starts_at.is_some_and(|start| start > txn.at) {
             supersede(txn, &mut customer, Some(txn.at))?;
         }
-        customer.starts_at = starts_at;
+        (customer.starts_at, customer.sold) = (starts_at, true);
         let (documents, packages) = (order.documents.len(), order.packages.len());
         set_order(txn, &mut customer, order, self.grace)?;
         set_end(txn, &mut customer, ends_at)?;
@@ -161,7 +163,7 @@ pub(super) fn import(txn: &mut Txn<'_>, id: &str, names: &[CompactString]) -> Re
     if customer.order == order {
         return Ok(Some(false));
     }
-    if customer.cards_until.is_some() {
+    if customer.sold || customer.cards_until.is_some() {
         return Ok(None);
     }
     set_order(txn, &mut customer, order, 0)?;

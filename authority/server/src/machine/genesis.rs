@@ -40,6 +40,8 @@ pub(crate) struct Start {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Restore {
     pub(crate) generation: u32,
+    /// In seconds: how long the lost cards may last, if that is longer than any in the backup.
+    pub(crate) lifetime: u64,
     /// For an epoch that takes over the plan of the active one.
     pub(crate) secret: Secret,
     pub(crate) start: Start,
@@ -80,7 +82,8 @@ impl Restore {
         }
         txn.note("restore", format!("generation {} from revision {restored}", self.generation));
         txn.break_chain();
-        let lost_until = txn.at.plus(txn.state.policy.longest_lifetime());
+        let lost_until =
+            txn.at.plus(txn.state.policy.longest_lifetime().max(std::time::Duration::from_secs(self.lifetime)));
         let meta = &mut txn.state.meta;
         (meta.revision, meta.lost_until) = (Revision { generation: self.generation, position: 0 }, lost_until);
         (meta.rollout, meta.epochs, meta.keys) = (None, 0, 0);

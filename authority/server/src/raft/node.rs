@@ -44,9 +44,9 @@ impl Node {
         let config = Config {
             // It is also the time that a follower has to append, so it must allow for a slow disk.
             heartbeat_interval: 200,
-            // A follower stands once the longest and then its own timeout have passed: after 1.4 to 1.8 s.
-            election_timeout_min: 500,
-            election_timeout_max: 900,
+            // A follower stands once the longest and then its own timeout have passed: after 1.2 to 1.5 s.
+            election_timeout_min: 450,
+            election_timeout_max: 750,
             snapshot_policy: SnapshotPolicy::LogsSinceLast(4000),
             max_in_snapshot_log_to_keep: 1000,
             ..Config::default()

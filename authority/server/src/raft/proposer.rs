@@ -7,7 +7,7 @@ use super::{Answers, Mark, Node, Proposal, Step, peers::Call};
 use crate::{
     error::{Error, Result, blocking},
     machine::{Applied, Command, Envelope},
-    store::encode,
+    store::{decode, encode},
 };
 
 /// About the size of an entry. A follower must append one within a heartbeat.
@@ -55,6 +55,8 @@ impl Node {
         let bytes =
             Bytes::from(if slow { blocking(move || Ok(encode(&envelope)?)).await? } else { encode(&envelope)? });
         if bytes.len() <= ENTRY_BYTES {
+            // An entry that cannot be read stops every member for good. A large one has had its fields checked.
+            decode::<Envelope>(&bytes).map_err(Error::invalid)?;
             return self.proposer.step(Step::Command(bytes)).await;
         }
         let (_turn, mut count) = (self.proposer.upload.lock().await, 0);

@@ -155,9 +155,18 @@ impl Authority {
         let on = |epoch| self.draft_on(state, need, epoch, request).map(Box::new);
         match canary.map(|terms| (terms.epoch, on(terms.epoch))) {
             None => Ok(Prepared::New(on(active)?, None)),
-            Some((epoch, Err(Error::Refused(why)))) => Ok(Prepared::New(on(active)?, Some((epoch, why)))),
+            Some((epoch, Err(Error::Refused(why)))) => {
+                // A card that is past the limit on both epochs is no fault of the canary.
+                let issue = on(active)?;
+                let within = self.leak_limit(need.terms).is_none_or(|limit| issue.leak.share <= limit);
+                Ok(Prepared::New(issue, within.then_some((epoch, why))))
+            }
             Some((_, issue)) => Ok(Prepared::New(issue?, None)),
         }
+    }
+
+    fn leak_limit(&self, terms: &Terms) -> Option<f64> {
+        [self.rules.max_leak, terms.max_leak].into_iter().flatten().reduce(f64::min)
     }
 
     fn draft_on(&self, state: &State, need: &Need<'_>, epoch: EpochId, request: Option<(Hash, Hash)>) -> Result<Issue> {
@@ -171,11 +180,10 @@ impl Authority {
             kept.map_or(SaltChoice::From(Salt(lot(state, customer, epoch)[0])), |draw| SaltChoice::Kept(draw.salt));
         let Choice { bits, leak } = again.unwrap_or_else(|| issuer.choose(&documents, terms.depth, salt));
 
-        // A reader who has paid is not turned away at renewal because the epoch has narrowed since.
-        let grandfathered =
-            need.renews.is_some_and(|card| card.documents == documents) && Some(epoch) == state.meta.active;
-        let limit = [self.rules.max_leak, terms.max_leak].into_iter().flatten().reduce(f64::min);
-        if let Some(limit) = limit.filter(|&limit| leak.share > limit && !grandfathered) {
+        // A reader who has paid is not turned away at renewal because the epoch has narrowed or a package has grown.
+        let much_the_same = |card: &Card| documents.len() <= card.documents.len() + card.documents.len() / 10 + 1;
+        let excused = need.renews.is_some_and(much_the_same) && Some(epoch) == state.meta.active;
+        if let Some(limit) = self.leak_limit(terms).filter(|&limit| leak.share > limit && !excused) {
             let opened = too_open(state, &bits, documents.len(), terms, leak.share, limit);
             return Err(Error::Refused(format!("the card is past the leak limit of {}%: {opened}", percent(limit))));
         }

@@ -64,6 +64,7 @@ impl Authority {
         let lifetime = card.terms.lifetime.map_or(self.rules.lifetime, Duration::from_secs);
         let next_expiry = now.plus(lifetime).min(customer.ends_at.unwrap_or(Timestamp::MAX));
         let usable = state.policy.epoch(claims.epoch).is_some_and(|epoch| epoch.header().mark != Mark::Recalled)
+            && claims.id.generation() == state.meta.revision.generation
             && state.keys.contains_key(&card.key)
             && card.ban(state, customer).is_none()
             && claims.id >= customer.superseded_before
