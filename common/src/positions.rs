@@ -29,17 +29,16 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// One block of the hash: an input until [`Hasher::hash`] has replaced it with the output.
+#[inline]
+fn input(salt: Salt, document: DocumentNumber, counter: u32) -> Block {
+    (u128::from(salt.0) | u128::from(document.0) << 32 | u128::from(counter) << 64).to_le_bytes().into()
+}
+
+/// One block of the hash.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Draw(Block);
 
 impl Draw {
-    #[inline]
-    pub fn new(salt: Salt, document: DocumentNumber, counter: u32) -> Self {
-        let input = u128::from(salt.0) | u128::from(document.0) << 32 | u128::from(counter) << 64;
-        Self(input.to_le_bytes().into())
-    }
-
     #[inline]
     pub fn value(&self) -> u128 {
         u128::from_le_bytes(self.0.into())
@@ -63,17 +62,30 @@ impl Hasher {
 
     #[inline]
     pub fn draw(&self, salt: Salt, document: DocumentNumber, counter: u32) -> Draw {
-        let mut draw = Draw::new(salt, document, counter);
+        let mut draw = Draw(input(salt, document, counter));
         self.0.encrypt_block(&mut draw.0);
         draw
     }
 
-    /// Hashes many blocks at once, which the processor pipelines.
+    /// Keeps the documents whose draw passes a test. They are hashed many at once, which the processor pipelines.
     #[inline]
-    pub fn hash<const N: usize>(&self, draws: [Draw; N]) -> [Draw; N] {
-        let mut blocks = draws.map(|draw| draw.0);
-        self.0.encrypt_blocks(&mut blocks);
-        blocks.map(Draw)
+    pub fn retain(&self, salt: Salt, counter: u32, documents: &mut Vec<u32>, passes: impl Fn(&Draw) -> bool) {
+        const BATCH: usize = 64;
+        let (mut room, mut kept) = ([Block::default(); BATCH], 0);
+        for start in (0..documents.len()).step_by(BATCH) {
+            let blocks = &mut room[..BATCH.min(documents.len() - start)];
+            blocks
+                .iter_mut()
+                .zip(&documents[start..])
+                .for_each(|(block, &document)| *block = input(salt, DocumentNumber(document), counter));
+            self.0.encrypt_blocks(blocks);
+            // No branch depends on the test: half of them would be mispredicted.
+            for (at, &block) in (start..).zip(&*blocks) {
+                documents[kept] = documents[at];
+                kept += usize::from(passes(&Draw(block)));
+            }
+        }
+        documents.truncate(kept);
     }
 
     /// A document's positions from the second on, without end.

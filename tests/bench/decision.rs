@@ -114,6 +114,16 @@ pub(crate) fn decision() {
     show("  a JWT that lists the order, with a cache of its own", by_cache, "ns", Target::None);
     show("  Cedar over bitcard", by_cedar / own, "x", Target::AtLeast(10.0));
 
+    // The same few requests again and again stay in the processor's cache.
+    let (few, few_for_cedar): (Vec<_>, Vec<_>) =
+        (0..100).map(|at| (with(&site.cards, at), for_cedar(&asked[at]))).unzip();
+    let [own, by_cedar] = in_turns(
+        9,
+        [&mut || each(all, |at| bitcard(&few[at % 100])), &mut || each(all, |at| cedar(&few_for_cedar[at % 100]))],
+    );
+    show("the same over 100 requests", own, "ns", Target::None);
+    show("  Cedar over bitcard", by_cedar / own, "x", Target::AtLeast(10.0));
+
     // Verification takes variable time, so the bare one gets as many different signatures.
     let signed: Vec<_> = site
         .cards

@@ -3,7 +3,7 @@
 use std::{process::Command, thread, time::Duration};
 
 use bitcard_proto::v1::{self, epoch_service_client::EpochServiceClient};
-use bitcard_tests::{Library, Process, block_on, data, free_port, proxy::Proxy, root, succeed};
+use bitcard_tests::{Library, Process, block_on, data, free_port, http::Client, proxy::Proxy, root, succeed};
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 
@@ -60,10 +60,19 @@ impl Site {
             .write("reads", lines(|card, path| format!("GET {path} HTTP/1.1|Host: a|Cookie: bitcard={card}||\n")));
     }
 
+    /// Shows the enforcer every card once.
+    fn warm(&self, port: u16) {
+        let mut client = Client::new(port);
+        self.cards
+            .iter()
+            .zip(&self.orders)
+            .for_each(|(card, order)| assert_eq!(client.check(card, &order[0]).unwrap().status, 200));
+    }
+
     /// Requests a second, and the 99th percentile in microseconds. wrk runs on the second core.
     fn load(&self, port: u16, requests: &str, seconds: u32) -> [f64; 2] {
         let mut wrk = Command::new("taskset");
-        wrk.args(["-c", "1", "wrk", "-t1", "-c32", &format!("-d{seconds}s"), "-s"])
+        wrk.args(["-c", "1", "wrk", "-t1", "-c64", &format!("-d{seconds}s"), "-s"])
             .arg(root().join("tests/bench/load.lua"));
         let printed = succeed(wrk.arg(format!("http://127.0.0.1:{port}")).arg(self.library.path(requests)));
         let figures: Vec<f64> =
@@ -91,7 +100,7 @@ pub(crate) fn http() {
     };
     let empty = nginx("empty", "return 204;", 1);
     [&edge.process, &empty.process].into_iter().for_each(|process| pin(process, "0"));
-    site.load(edge.port, "checks", 1);
+    site.warm(edge.port);
     let rate = |port, requests| site.load(port, requests, 1)[0];
     let [own, other] = in_turns(15, [&mut || rate(edge.port, "checks"), &mut || rate(empty.port, "checks")]);
     show("/check, one worker", own, "a second", Target::None);
@@ -116,7 +125,7 @@ pub(crate) fn swap() {
     let site = Site::new();
     let edge = site.library.edge("edge", "");
     site.write_requests();
-    site.load(edge.port, "checks", 1);
+    site.warm(edge.port);
     let mut client = EpochServiceClient::new(site.library.connect());
     let mut swapping = || {
         let planned: Vec<_> =
@@ -132,7 +141,7 @@ pub(crate) fn swap() {
             p99
         })
     };
-    let [busy, resting] = in_turns(7, [&mut swapping, &mut || site.load(edge.port, "checks", 4)[1]]);
+    let [busy, resting] = in_turns(5, [&mut swapping, &mut || site.load(edge.port, "checks", 4)[1]]);
     show("p99 of /check while two epochs a second roll out, with no error", busy, "µs", Target::None);
     show("  at rest", resting, "µs", Target::None);
     show("  ratio", busy / resting, "x", Target::AtMost(1.5));

@@ -46,7 +46,7 @@ pub fn tool(name: &str) -> Command {
 pub fn succeed(command: &mut Command) -> String {
     let output = command.output().unwrap();
     let [out, error] = [output.stdout, output.stderr].map(|text| String::from_utf8_lossy(&text).into_owned());
-    assert!(output.status.success(), "{command:?} failed: {error}{out}");
+    assert!(output.status.success(), "{command:?} ended with {}: {error}{out}", output.status);
     out.trim_end().into()
 }
 

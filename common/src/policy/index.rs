@@ -8,6 +8,7 @@ use super::StateHash;
 use crate::DocumentNumber;
 
 const SHARD_BITS: u32 = 10;
+const SHORT: usize = 48;
 
 /// A keyed 128-bit hash of a host and a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -116,8 +117,17 @@ impl Index {
     #[inline]
     pub(super) fn get(&self, fingerprint: Fingerprint) -> Option<Place> {
         let shard = self.shards.get(fingerprint.shard())?;
-        let start = *shard.starts.get(fingerprint.bucket(shard.starts.len()))?;
-        let candidates = shard.entries.get(start as usize..)?.iter();
+        // A short shard is entered where the fingerprint should be, which saves waiting for one more place in memory.
+        let start = match shard.entries.len() {
+            length @ ..=SHORT => {
+                let before = shard.entries[..fingerprint.bucket(length)]
+                    .iter()
+                    .rposition(|entry| entry.0.0[0] < fingerprint.0[0]);
+                before.map_or(0, |at| at + 1)
+            }
+            _ => *shard.starts.get(fingerprint.bucket(shard.starts.len()))? as usize,
+        };
+        let candidates = shard.entries.get(start..)?.iter();
         candidates
             .take_while(|entry| entry.0.0[0] <= fingerprint.0[0])
             .find(|entry| entry.0 == fingerprint)

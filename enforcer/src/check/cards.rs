@@ -60,6 +60,9 @@ impl Cards {
         let key = self.key(text);
         let slot = *self.slots.find(key.hash, |&slot| self.entries[slot as usize].key == key)?;
         let entry = self.entry(slot);
+        // The decision ends with the bits. Asking for them now overlaps that wait with the lookup of the path.
+        let bits = entry.card.claims().bits.bytes();
+        std::hint::black_box([bits.first().copied(), bits.get(64).copied(), bits.last().copied()]);
         if !entry.used {
             entry.used = true;
         }

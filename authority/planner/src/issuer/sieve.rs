@@ -1,18 +1,14 @@
 //! Finds every document that some bits open. It is [`Bits::opens`] over a whole catalogue, in bulk.
 
 use bitcard_common::{
-    DocumentNumber,
     bits::{
         Bits, Encoding,
         parity::{self, Planes},
     },
-    positions::{Draw, PER_BLOCK},
+    positions::PER_BLOCK,
 };
 
 use super::Issuer;
-
-/// Blocks hashed at once.
-const BATCH: usize = 32;
 
 pub(super) fn set_bits(bits: &Bits) -> impl Iterator<Item = usize> {
     bits.bytes().iter().enumerate().flat_map(|(at, &byte)| {
@@ -26,7 +22,7 @@ pub(super) fn passing(issuer: &Issuer, bits: &Bits) -> Vec<u32> {
     if let Encoding::Parity(span) = bits.encoding() {
         let planes = Planes::new(issuer.width, span);
         let mut passing = issuer.groups.members().to_vec();
-        retain(issuer, bits, parity::COUNTER, &mut passing, planes.sieve(bits.bytes()));
+        issuer.hasher.retain(bits.salt(), parity::COUNTER, &mut passing, planes.sieve(bits.bytes()));
         return passing;
     }
     let mut set = vec![false; issuer.width.get() as usize];
@@ -39,28 +35,10 @@ pub(super) fn passing(issuer: &Issuer, bits: &Bits) -> Vec<u32> {
     for block in 0..later.div_ceil(PER_BLOCK) {
         let used = later - block * PER_BLOCK;
         let spare: [bool; PER_BLOCK] = std::array::from_fn(|at| at >= used);
-        // No branch depends on a bit: half of them would be mispredicted.
-        retain(issuer, bits, block as u32, &mut passing, |draw| {
+        issuer.hasher.retain(bits.salt(), block as u32, &mut passing, |draw| {
             let positions = draw.positions(issuer.width).into_iter().zip(spare);
             positions.fold(true, |all, (bit, spare)| all & (set[usize::from(bit)] | spare))
         });
     }
     passing
-}
-
-/// Keeps the documents whose block number `counter` passes the test.
-#[inline]
-fn retain(issuer: &Issuer, bits: &Bits, counter: u32, documents: &mut Vec<u32>, passes: impl Fn(&Draw) -> bool) {
-    let mut kept = 0;
-    for start in (0..documents.len()).step_by(BATCH) {
-        let count = BATCH.min(documents.len() - start);
-        let mut batch = [0; BATCH];
-        batch[..count].copy_from_slice(&documents[start..start + count]);
-        let draws = issuer.hasher.hash(batch.map(|document| Draw::new(bits.salt(), DocumentNumber(document), counter)));
-        for (&document, draw) in batch.iter().zip(&draws).take(count) {
-            documents[kept] = document;
-            kept += usize::from(passes(draw));
-        }
-    }
-    documents.truncate(kept);
 }
