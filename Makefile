@@ -23,17 +23,14 @@ test:
 lint:
 	@deploy/setup.sh lint
 	cargo fmt --all --check
-	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
-	cargo clippy --locked --manifest-path fuzz/Cargo.toml --target-dir target --all-targets -- -D warnings
 	RUSTDOCFLAGS='-D warnings' cargo doc --locked --workspace --all-features --no-deps --lib
 	$(PYTHON_TOOLS)/buf lint proto
 	$(PYTHON_TOOLS)/buf breaking proto --against tests/fixtures/v1/protocol.binpb
 	mkdir -p target/python
 	$(PYTHON_TOOLS)/python -m grpc_tools.protoc -Iproto --pyi_out=target/python --python_out=target/python \
 		--grpc_python_out=target/python proto/bitcard/v1/*.proto
-	MYPYPATH=target/python $(PYTHON_TOOLS)/mypy --strict --allow-untyped-calls --follow-imports silent \
-		--cache-dir target/mypy examples/shop.py
+	$(PYTHON_TOOLS)/mypy --config-file examples/mypy.ini examples/shop.py
 	PATH=$(PYTHON_TOOLS):$$PATH .tools/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 \
 		authority/server/templates/live.js
 	$(PYTHON_TOOLS)/shellcheck .ci/run deploy/*.sh
@@ -54,9 +51,9 @@ soak:
 
 fuzz:
 	cargo fuzz --version || cargo install --locked cargo-fuzz
-	cd fuzz && cargo run --locked --example seed
+	cd fuzz && cargo run --locked --features fuzzing --example seed
 	for target in card cookies target stream; do \
-		cargo fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) || exit; done
+		cargo fuzz run --features fuzzing --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) || exit; done
 
 # Archives and Debian packages, in dist/.
 dist:

@@ -127,9 +127,12 @@ mod tests {
     fn no_change_to_a_good_input_breaks_a_parser() {
         let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(1);
         for (name, seed) in seeds() {
-            let checks: [(_, fn(&[u8])); 4] =
-                [("card", card), ("cookies", cookies), ("target", target), ("stream", stream)];
-            let (_, check) = checks.into_iter().find(|check| check.0 == name).unwrap();
+            let check = match name {
+                "card" => card,
+                "cookies" => cookies,
+                "target" => target,
+                _ => stream,
+            };
             for round in 0..1000 {
                 let mut bytes = seed.clone();
                 for _ in 0..round % 4 {

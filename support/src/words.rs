@@ -13,7 +13,7 @@ pub fn number(value: f64) -> String {
     if decimals > 0 {
         return text.trim_end_matches('0').trim_end_matches('.').into();
     }
-    let comma = |at: usize| at > usize::from(value < 0.0) && (text.len() - at) % 3 == 0;
+    let comma = |at: usize| at > usize::from(value < 0.0) && (text.len() - at).is_multiple_of(3);
     text.char_indices().flat_map(|(at, digit)| comma(at).then_some(',').into_iter().chain([digit])).collect()
 }
 

@@ -125,7 +125,8 @@ fn add_prices(builder: &mut Builder, prices: Vec<Title>) -> Result<(), ImportErr
                 return Err(Fault::new(format!("{} has two prices, {other} and {price}", quote(&id.shown))));
             }
             match matches(builder, &index, &row)[..] {
-                [] if has_catalog => before.is_none().then(|| builder.unmatched(&row)).unwrap_or_default(),
+                [] if has_catalog && before.is_some() => {}
+                [] if has_catalog => builder.unmatched(&row),
                 [] => index.add(&row.ids, describe(builder, None, Some(id), &row, Field::Price)?),
                 ref found => {
                     found.iter().try_for_each(|&at| describe(builder, Some(at), None, &row, Field::Price).map(drop))?

@@ -32,7 +32,8 @@ impl Table<'_> {
             _ if title.name.is_empty() && title.ids.0.is_empty() => {
                 builder.report().skip("no title and no identifier", line)
             }
-            _ => _ = builder.listed_titles.add(title),
+            _ if title.ids.0.is_empty() && usage::is_total(&title.name) => builder.report().skip("a row of totals", line),
+_ => _ = builder.listed_titles.add(title),
         }
         Ok(())
     }

@@ -10,8 +10,12 @@ use crate::Document;
 fn case(seed: u64) -> (Issuer, Vec<u32>) {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let document = |n: u32| {
-        let id = if seed % 3 == 0 && n % 10 == 0 { format!("{}/", n / 10) } else { format!("{}/{n}", n / 10) };
-        let price = (seed % 2 == 0).then(|| f64::from(rng.random_range(0..50)));
+        let id = if seed.is_multiple_of(3) && n.is_multiple_of(10) {
+            format!("{}/", n / 10)
+        } else {
+            format!("{}/{n}", n / 10)
+        };
+        let price = (seed.is_multiple_of(2)).then(|| f64::from(rng.random_range(0..50)));
         Document { price, public: Some(n % 97 == 5), ..Document::new(&id).unwrap() }
     };
     let documents: Vec<_> = (0..3000).map(document).collect();

@@ -38,7 +38,8 @@ pub(super) fn solve(runs: &Runs, bits: usize, monitor: &Monitor) -> Result<Solut
             (bound, tolerance) = (proved, 1e-12 * (price * bits as f64 + runs.magnitude()));
         }
         guess = price * (count as f64 / bits as f64).powi(2);
-        if !guessing && !(few.runs() < count && count < many.runs()) {
+        let between = few.runs() < count && count < many.runs();
+        if !guessing && !between {
             break;
         }
         if count <= bits {

@@ -113,6 +113,6 @@ impl Services {
                 commands,
             }
         };
-        futures_util::future::join_all(known.into_iter().map(|member| describe(member))).await
+        futures_util::future::join_all(known.into_iter().map(describe)).await
     }
 }

@@ -189,7 +189,9 @@ impl Node {
     /// Resolves, with the cause, if replication stops: mostly because the disk is full or failing.
     pub(crate) async fn failed(&self) -> String {
         let mut metrics = self.raft.metrics();
-        let state = metrics.wait_for(|now| now.running_state.is_err()).await.map(|now| now.running_state.clone());
-        state.ok().and_then(Result::err).map_or_else(|| "replication stopped".into(), |fatal| fatal.to_string())
+        let now = metrics.wait_for(|now| now.running_state.is_err()).await.ok();
+        now.as_ref()
+            .and_then(|now| now.running_state.as_ref().err())
+            .map_or_else(|| "replication stopped".into(), ToString::to_string)
     }
 }
