@@ -40,6 +40,17 @@ fn marks() -> impl TypedValueParser<Value = Decimal> {
         .map(|mark| if mark == "point" { Decimal::Point } else { Decimal::Comma })
 }
 
+/// Refuses to write over a file that is being read.
+pub(crate) fn check_apart(files: &[PathBuf], out: Option<&PathBuf>) -> Result<()> {
+    let Some(out) = out.and_then(|out| out.canonicalize().ok()) else { return Ok(()) };
+    ensure!(
+        !files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == out)),
+        "{} is an input, and would be lost",
+        out.display()
+    );
+    Ok(())
+}
+
 impl Reading {
     pub(crate) fn read_quietly(&self, files: &[PathBuf]) -> Result<Library> {
         let options = Options {

@@ -1,6 +1,9 @@
 //! Joins what the files say, and refuses what contradicts.
 
-use std::{collections::BTreeMap, hash::BuildHasher};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    hash::BuildHasher,
+};
 
 use bitcard_planner::{Document, Field, Orders, check_name};
 use compact_str::CompactString;
@@ -38,6 +41,8 @@ pub(crate) struct Builder {
     pub(crate) aliases: HashMap<u32, Identifiers>,
     /// The last number that was added to each id to make it unique.
     pub(crate) namesakes: HashMap<String, u32>,
+    /// Documents that only orders name, by another identifier of a title, each with that title's document.
+    pub(crate) twins: HashMap<u32, u32>,
     /// These four wait until every file is read.
     pub(crate) used: Titles,
     pub(crate) listed_titles: Titles,
@@ -185,7 +190,29 @@ impl Builder {
         Origin { file: self.reports.len() as u32 - 1, line: line.try_into().unwrap_or(u32::MAX) }
     }
 
-    pub(crate) fn finish(self, counted: Option<f64>) -> Result<Library, ImportError> {
+    fn merge_twins(&mut self) {
+        let is_kept = |at: &u32| !self.twins.contains_key(at);
+        let count = |kept: &mut u32, at| Some(std::mem::replace(kept, *kept + u32::from(is_kept(&at))));
+        let places: Vec<_> = (0..self.documents.len() as u32).scan(0, count).collect();
+        let members = self.pairs.iter_mut().map(|pair| &mut pair.1).chain(self.packages.values_mut().flatten());
+        members.for_each(|at| *at = places[*self.twins.get(at).unwrap_or(at) as usize]);
+        fn keep<T>(list: &mut Vec<T>, is_kept: impl Fn(&u32) -> bool) {
+            *list = list.drain(..).zip(0..).filter(|(_, at)| is_kept(at)).map(|(one, _)| one).collect();
+        }
+        keep(&mut self.documents, is_kept);
+        keep(&mut self.origins, is_kept);
+        keep(&mut self.listed, is_kept);
+    }
+
+    pub(crate) fn finish(mut self, counted: Option<f64>) -> Result<Library, ImportError> {
+        if !self.twins.is_empty() {
+            self.merge_twins();
+        }
+        let metrics: BTreeSet<_> = self.reports.iter().filter_map(|report| report.metric.as_deref()).collect();
+        if metrics.len() > 1 {
+            self.notes
+                .push(format!("counts of different metrics were added up: {}", Vec::from_iter(metrics).join(", ")));
+        }
         self.check_paths()?;
         let orders = Orders::from_pairs(self.customers.len(), self.pairs.iter().copied());
         let Self { documents, listed, customers, packages, reports: files, notes, .. } = self;

@@ -23,6 +23,7 @@ pub(crate) enum Column {
     },
     Metric,
     Total,
+    Currency,
 }
 
 /// Each meaning, its own name, and other names for it, the likeliest first.
@@ -52,7 +53,7 @@ const NAMES: &[(Column, &str, &str)] = &[
         "count",
         "downloads downloadcount ratingscount usage requests views hits uses loans sales purchases totalitemrequests popularity",
     ),
-    (Column::Field(Field::Price), "price", "listprice unitprice cost"),
+    (Column::Field(Field::Price), "price", "listprice unitprice cost rrp preis prix precio prezzo"),
     (Column::Field(Field::Public), "public", "ispublic"),
     (Column::Id(Kind::Doi), "doi", "journaldoi bookdoi"),
     (
@@ -66,6 +67,7 @@ const NAMES: &[(Column, &str, &str)] = &[
     (Column::Id(Kind::Proprietary), "proprietary_id", "proprietaryidentifier titleid"),
     (Column::Standard { online: false }, "print_identifier", ""),
     (Column::Standard { online: true }, "online_identifier", ""),
+    (Column::Currency, "currency", "currencycode"),
     (Column::Metric, "metric_type", ""),
     (Column::Total, "reporting_period_total", "ytdtotal"),
 ];
@@ -112,7 +114,8 @@ fn meaning(header: &str, mappings: &[Mapping]) -> Option<(Column, usize)> {
     let has_word = |wanted: &[&str]| {
         header.split(|c: char| !c.is_alphabetic()).any(|word| wanted.contains(&word.to_lowercase().as_str()))
     };
-    let priced = has_word(&["price", "usd", "eur", "gbp"])
+    let priced = (has_word(&["price", "rrp", "usd", "eur", "gbp"])
+        || ["$)", "€)", "£)"].iter().any(|unit| header.ends_with(unit)))
         && !has_word(&["type", "code", "currency", "note", "notes", "list", "date"])
         || name.contains("listprice");
     listed.or((priced && header.len() < 60).then_some((Column::Field(Field::Price), 99)))
@@ -131,11 +134,14 @@ pub(crate) enum Shape {
 #[derive(Debug)]
 pub(crate) struct Columns {
     names: Vec<String>,
+    plain_names: Vec<String>,
     /// Each known column with its position.
     known: Vec<(Column, usize)>,
     /// Two positions that claim one meaning equally.
     rivals: Option<(usize, usize)>,
     pub(crate) shape: Shape,
+    /// A report's or a list's URLs are the vendor's, and are paths only when `--column` says so.
+    pub(crate) gives_paths: bool,
     /// In a catalogue or orders, a row's id is the first of these cells that is not blank.
     pub(crate) keys: Vec<usize>,
 }
@@ -168,7 +174,16 @@ impl Columns {
                 _ => {}
             }
         }
-        let mut columns = Self { names: names.clone(), known, rivals, shape: Shape::Counter, keys: Vec::new() };
+        let gives_paths = claims.iter().any(|claim| claim.0 == Column::Field(Field::Path) && claim.1 == 0);
+        let mut columns = Self {
+            gives_paths,
+            plain_names: names.iter().map(|name| plain(name)).collect(),
+            names: names.clone(),
+            known,
+            rivals,
+            shape: Shape::Counter,
+            keys: Vec::new(),
+        };
         if !counter {
             columns.shape = columns.plain_shape();
         }
@@ -184,10 +199,9 @@ impl Columns {
             .known
             .iter()
             .any(|known| known.0.is_identifier() && !matches!(known.0, Column::Id(Kind::Doi | Kind::Proprietary)));
-        let only_prices = self
-            .known
-            .iter()
-            .all(|known| matches!(known.0, Column::Id(_) | Column::Field(Field::Title | Field::Price)));
+        let only_prices = self.known.iter().all(|known| {
+            matches!(known.0, Column::Id(_) | Column::Currency | Column::Field(Field::Title | Field::Price))
+        });
         let own = has(Column::Document)
             || is_named(Column::Field(Field::Path), "path")
             || field(Field::Count)
@@ -208,7 +222,8 @@ impl Columns {
         self.known.retain(|&(column, _)| match (shape, column) {
             (_, Column::Field(Field::Title)) => true,
             (Shape::Counter, Column::Metric | Column::Total | Column::Field(Field::Path)) => true,
-            (Shape::Prices, Column::Field(Field::Price)) => true,
+            (Shape::Prices, Column::Field(Field::Price) | Column::Currency) => true,
+            (_, Column::Field(Field::Path)) if self.gives_paths => true,
             (Shape::Catalog | Shape::Orders, column) => !matches!(column, Column::Metric | Column::Total),
             (_, column) => column.is_identifier(),
         });
@@ -254,6 +269,11 @@ impl Columns {
 
     pub(crate) fn position(&self, column: Column) -> Option<usize> {
         self.known.iter().find(|known| known.0 == column).map(|known| known.1)
+    }
+
+    /// The name is as [`plain`] gives it.
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.plain_names.iter().any(|held| held == name)
     }
 
     pub(crate) fn known(&self) -> &[(Column, usize)] {

@@ -126,6 +126,12 @@ impl Identifiers {
         }
     }
 
+    /// For an article. Its ISSNs are its journal's: they tell it from a namesake, and must join it to nothing.
+    pub(crate) fn disown_issns(&mut self) {
+        let issns = self.0.iter_mut().filter(|id| matches!(id.kind, Kind::OnlineIssn | Kind::PrintIssn));
+        issns.for_each(|id| id.key.insert(0, 'j'));
+    }
+
     /// Whether both have one of these kinds, and they differ.
     pub(crate) fn conflict(&self, other: &Self, counts: impl Fn(Kind) -> bool) -> bool {
         self.0.iter().any(|own| counts(own.kind) && other.get(own.kind).is_some_and(|theirs| theirs.key != own.key))

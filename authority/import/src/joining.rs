@@ -84,6 +84,7 @@ fn with_lists(mut used: Vec<Title>, listed: Vec<Title>, builder: &mut Builder) -
         match free.min_by_key(|&at| folded(&used[at].name) != folded(&title.name)) {
             Some(at) => {
                 used[at].ids.extend(title.ids.0);
+                used[at].path = title.path;
                 joined[at] = true;
             }
             None => {
@@ -104,7 +105,11 @@ fn add_titles(builder: &mut Builder, titles: Vec<Title>) -> Result<(), ImportErr
         keys.into_iter().for_each(|key| *sharers.entry(key).or_default() += 1);
     }
     for title in titles {
-        let known = matches(builder, &index, &title).first().copied();
+        let mut found = matches(builder, &index, &title);
+        found.retain(|at| !builder.twins.contains_key(at));
+        let known = found.iter().copied().min_by_key(|&at| !builder.listed[at as usize]);
+        let twins = found.into_iter().filter(|&at| Some(at) != known && !builder.listed[at as usize]);
+        builder.twins.extend(twins.zip(known.into_iter().cycle()));
         if known.is_none() && has_catalog {
             builder.unmatched(&title);
         }
@@ -156,6 +161,7 @@ fn describe(
     if !title.name.is_empty() {
         builder.text(at, Field::Title, &title.name, title.origin)?;
     }
+    title.path.iter().try_for_each(|path| builder.text(at, Field::Path, path, title.origin))?;
     title.amount.into_iter().try_for_each(|amount| builder.number(at, field, amount)).map(|()| at)
 }
 

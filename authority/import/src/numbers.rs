@@ -37,6 +37,10 @@ impl Readings {
 }
 
 fn read(cell: &str, decimal: Decimal) -> Option<f64> {
+    // `120,-` is a whole amount, and a star points to a footnote.
+    let whole = cell.rfind([',', '.']).filter(|&at| at > 0 && cell[at + 1..].starts_with(['-', '–']));
+    let whole = whole.map(|at| format!("{}00{}", &cell[..=at], cell[at + 1..].trim_start_matches(['-', '–'])));
+    let cell = whole.as_deref().unwrap_or(cell).trim_end_matches('*');
     let (negative, text) = match cell.strip_prefix('(').and_then(|inner| inner.strip_suffix(')')) {
         Some(inner) => (true, inner),
         None => (false, cell),

@@ -32,7 +32,20 @@ impl Options {
             Some(unused) => {
                 Err(Fault::new(format!("no file has a column named {}", quote(&unused.header))).in_file("--column"))
             }
-            None => Ok(()),
+            None => {
+                let is_used = |mapping: &&Mapping| {
+                    reports
+                        .iter()
+                        .flat_map(|report| report.columns.keys())
+                        .any(|header| plain(header) == plain(&mapping.header))
+                };
+                let idle =
+                    self.columns.iter().filter(|mapping| mapping.column.is_some()).find(|mapping| !is_used(mapping));
+                let cause = idle.map(|idle| {
+                    format!("the column {} cannot have that meaning in a file of its kind", quote(&idle.header))
+                });
+                cause.map_or(Ok(()), |cause| Err(Fault::new(cause).in_file("--column")))
+            }
         }
     }
 }

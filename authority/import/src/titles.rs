@@ -14,6 +14,8 @@ pub(crate) struct Title {
     pub(crate) ids: Identifiers,
     /// Its count in a usage report, and its price in a price list.
     pub(crate) amount: Option<f64>,
+    /// Only where `--column` asks for it.
+    pub(crate) path: Option<String>,
     pub(crate) origin: Origin,
 }
 

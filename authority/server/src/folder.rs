@@ -138,7 +138,10 @@ impl Folder {
 
     pub fn member(&self) -> Result<Member> {
         if !self.is_initialised() {
-            bail!("there is no library in {}; run `bitcard init` first", self.0.display());
+            bail!(
+                "there is no library in {}; name its folder with --data, or make one with `bitcard init`",
+                self.0.display()
+            );
         }
         Ok(settings::read(&self.member_file())?)
     }

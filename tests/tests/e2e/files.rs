@@ -124,6 +124,11 @@ fn what_is_wrong_or_ambiguous_is_refused_with_file_line_column_and_cause() {
         ("issn,price\n0000-0019,5\n00000019,6\n", "line 3, column price: \"0000-0019\" has two prices"),
         ("document;price\na;1,234\n", "say which with --decimal"),
         ("document,price\na,$1\nb,€1\n", "one currency"),
+        (
+            "issn,currency,price\n0000-0019,USD,1\n0000-0027,JPY,1\n",
+            "line 3, column currency: prices are in both USD and JPY",
+        ),
+        ("{\"Code\":2020,\"Message\":\"APIKey Invalid\"}", "APIKey Invalid"),
         ("isbn,count\n9.78E+12,1\n", "rounded the ISBN"),
         ("document,title\na,\"open\nb,x\n", "line 2: a quote is opened and never closed"),
         ("customer,document\n,a\n", "line 2, column customer"),
@@ -138,6 +143,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_file_line_column_and_cause() {
     }
     let library = with(&[("odd", "colour,size\nred,1\n")]);
     assert_eq!(library.json("inspect odd --column document=colour --column count=size")["usage_total"], 1);
+    library.refuses("plan odd --column document=colour --bits 2 --out ./odd", "is an input");
     let mut bomb = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
     bomb.write_all(format!("{{\"id\":\"a\"}}{}\n", " ".repeat(500_000)).as_bytes()).unwrap();
     library.write("bomb", bomb.finish().unwrap().repeat(400));
@@ -234,4 +240,26 @@ fn an_access_log_gives_the_orders_of_successful_gets_and_keeps_no_address() {
     assert_eq!(library.json("catalog import log")["orders_changed"], 0);
     assert_eq!(library.json("customer show ann")["order"], json!(["/a.pdf", "/b c.pdf"]));
     assert!(!library.run("customer list --json").contains("db8"));
+}
+
+#[test]
+fn a_title_is_one_document_under_any_of_its_identifiers_and_a_journal_is_not_its_article() {
+    let library = with(&[
+        ("usage", REPORT),
+        ("orders", "customer,issn\nann,0000-0019\nbob,0000-0027\nbob,0000-0019\nbob,0000-0035\n"),
+        (
+            "items",
+            "Item,Platform,DOI,Online_ISSN,Metric_Type,Reporting_Period_Total\nNeaps,P,10.5555/neaps,0000-0027,Total_Item_Requests,3\n",
+        ),
+        ("prices", "ISSN;Rate 2027 (€)\n0000-0027;1.200,-\n0000-0035;free\n0000-0043;on request\n0000-0051;9*\n"),
+        ("kbart", "publication_title\tprint_identifier\ttitle_url\nTides\t0000-0019\thttps://example.org/j/tides/\n"),
+    ]);
+    assert_eq!(pick(&library.json("inspect usage orders"), "documents pairs sample/1/count"), json!([4, 3, 7.0]));
+    assert_eq!(pick(&library.json("inspect items prices"), "documents price_total"), json!([1, null]));
+    assert_eq!(
+        pick(&library.json("inspect prices"), "documents price_total files/0/skipped/0/lines"),
+        json!([3, 1209, [4]])
+    );
+    assert_eq!(library.json("inspect usage kbart --column path=title_url")["sample"][0]["path"], "/j/tides/");
+    library.refuses("inspect kbart --column topic=title_url", "cannot have that meaning");
 }

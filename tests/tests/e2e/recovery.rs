@@ -163,6 +163,7 @@ fn a_damaged_archive_and_a_locked_folder_give_clear_errors_and_harm_nothing() {
         library.refuses("restore damaged --data restored", cause);
         assert!(!library.path("restored").exists());
     }
+    library.refuses("backup damaged", "is not a backup");
     for line in ["serve", "up", "init", "restore backup"] {
         library.refuses(&format!("{line} --data authority"), "another process is using it");
     }

@@ -91,6 +91,7 @@ impl Evaluate {
             self.target_leak.is_none_or(|target| target.is_finite() && target >= 0.0),
             "a target leak is 0 or more"
         );
+        crate::inputs::check_apart(&self.files, self.report.as_ref())?;
         let library = self.reading.read(&self.files)?;
         let trial = Trial::new(library.catalog(), &library.orders, |catalog, known| library.problem(catalog, known));
         let (documents, target) = (library.documents.len(), self.target_leak.unwrap_or(USUAL_TARGET));

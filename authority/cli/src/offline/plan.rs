@@ -20,7 +20,7 @@ pub(crate) struct Plan {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The width of a card
-    #[arg(long, value_name = "M", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "M")]
     bits: u32,
     /// Write each document's bit, from 0
     #[arg(long, value_name = "PLAN.csv")]
@@ -33,6 +33,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub(crate) fn run(self, out: Output) -> Result<()> {
+        crate::inputs::check_apart(&self.files, self.out.as_ref())?;
         let library = self.reading.read(&self.files)?;
         let (documents, customers) = (library.documents.len(), library.customers.len());
         let problem = library.problem(&library.catalog(), &library.orders);

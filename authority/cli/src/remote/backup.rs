@@ -1,7 +1,8 @@
 //! `bitcard backup`.
 
 use std::{
-    io::{BufReader, Write},
+    fs::File,
+    io::{BufReader, Read, Write},
     path::PathBuf,
 };
 
@@ -27,6 +28,11 @@ impl Backup {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
         let file = &self.file;
         ensure!(file.metadata().map_or(true, |about| about.is_file()), "{} is not a regular file", file.display());
+        if let Some(old) = File::open(file).ok().filter(|old| old.metadata().is_ok_and(|about| about.len() > 0)) {
+            let foreign =
+                matches!(bitcard_server::verify_backup(old.take(64)), Err(bitcard_server::ArchiveError::Foreign));
+            ensure!(!foreign, "{} is not a backup, and would be lost", file.display());
+        }
         let (mut draft, mut bytes, revision) = (Draft::new(file)?, 0, session.status().await?.revision);
         let mut pieces = session.cluster().backup(v1::BackupRequest {}).await?.into_inner();
         while let Some(piece) = pieces.message().await? {

@@ -101,16 +101,21 @@ async fn follow(
     mut last: v1::Rollout,
     deadline: impl Fn(&v1::Rollout) -> Instant,
 ) -> Result<v1::Rollout> {
-    let mut shown = String::new();
+    // A rollout that takes a moment needs no account of its steps.
+    let (mut shown, speaks_at) = (String::new(), Instant::now() + Duration::from_millis(300));
     let watch = async || {
         let mut updates = session.epochs().watch_rollout(v1::WatchRolloutRequest {}).await?.into_inner();
-        while let Ok(update) = timeout_at(deadline(&last), updates.message()).await {
-            let Some(rollout) = update?.and_then(|update| update.rollout) else { break };
-            let line = describe::rollout(&rollout);
-            if describe::is_under_way(&rollout) && deadline(&rollout) > Instant::now() && line != shown {
+        while deadline(&last) > Instant::now() {
+            let line = describe::rollout(&last);
+            if describe::is_under_way(&last) && Instant::now() >= speaks_at && line != shown {
                 output::note(&line);
+                shown = line;
             }
-            (last, shown) = (rollout, line);
+            let Ok(update) = timeout_at(Instant::now() + Duration::from_millis(100), updates.message()).await else {
+                continue;
+            };
+            let Some(rollout) = update?.and_then(|update| update.rollout) else { break };
+            last = rollout;
         }
         Ok(())
     };

@@ -39,6 +39,7 @@ pub(super) fn read(source: Source<'_>, options: &Options, builder: &mut Builder)
             .at_line(error.line() as u64)
             .in_column(error.column())
     })?;
+    report.exception.iter().for_each(|message| report.builder.report().note(&format!("the report says {message}")));
     match report.exception.filter(|_| report.builder.report().rows == 0) {
         Some(message) => Err(Fault::new(format!("the report holds no usage, and says {message}"))),
         None => report.usage.finish(options.metric.as_deref(), report.builder),
@@ -76,6 +77,7 @@ impl<'de> Visitor<'de> for &mut Report<'_> {
                     }
                     self.exception = each(&header["Exceptions"]).next().map(|first| first["Message"].to_string());
                 }
+                "message" => self.exception = Some(map.next_value::<Value>()?.to_string()),
                 _ => drop(map.next_value::<IgnoredAny>()?),
             }
         }
@@ -85,7 +87,9 @@ impl<'de> Visitor<'de> for &mut Report<'_> {
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
         while let Some(item) = items.next_element::<Value>()? {
             self.in_item.set(0);
-            let mut own = each(item.get("Items").unwrap_or(&item));
+            // Some clients put the whole report in a list.
+            let entries = each(item.get("Report_Items").unwrap_or(&item));
+            let mut own = entries.flat_map(|entry| each(entry.get("Items").unwrap_or(entry)));
             own.try_for_each(|item| self.add(item)).map_err(|fault| de::Error::custom(fault.cause))?;
         }
         Ok(())
@@ -97,7 +101,11 @@ impl Report<'_> {
         self.builder.count_row()?;
         let number = self.builder.report().rows;
         let name = ["Item", "Title", "Database"].iter().find_map(|key| item.get(key)).map(words).unwrap_or_default();
-        let title = Title { name, ids: identifiers(&item["Item_ID"])?, amount: None, origin: self.builder.origin(0) };
+        let mut ids = identifiers(&item["Item_ID"])?;
+        if item.get("Item").is_some() {
+            ids.disown_issns();
+        }
+        let title = Title { name, ids, amount: None, path: None, origin: self.builder.origin(0) };
         let Some(title) = Usage::title(self.builder, title, number) else { return Ok(()) };
         for instance in each(&item["Performance"]).flat_map(|period| each(&period["Instance"])) {
             self.usage.add(

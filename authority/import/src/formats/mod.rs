@@ -25,9 +25,11 @@ pub(crate) fn read(path: &Path, options: &Options, bytes_read: &AtomicU64, build
     match source.sample().trim_ascii_start() {
         [] => Err(Fault::new("the file is empty")),
         text if text.contains(&0) => Err(Fault::new("the file is not text")),
-        [b'{', ..] if has("\"Report_Header\"") || has("\"Report_Items\"") => {
+        [b'{' | b'[', ..] if has("\"Report_Header\"") || has("\"Report_Items\"") => {
             counter_json::read(source, options, builder)
         }
+        // What a SUSHI server sends in place of a report.
+        [b'{', ..] if has("\"Code\"") && has("\"Message\"") => counter_json::read(source, options, builder),
         [b'{', ..] => json_lines::read(source, options, builder),
         [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{") => {
             Err(Fault::new("a JSON array is not read; write one object on each line"))

@@ -25,12 +25,25 @@ pub(super) struct Amounts {
     /// The marks that cells have shown: point, then comma.
     shown: [bool; 2],
     currency: Option<char>,
+    /// From a column of currencies.
+    code: String,
     undecided: Vec<(Cell, f64, f64)>,
 }
 
 impl Amounts {
     pub(super) fn new(given: Option<Decimal>, usual: Option<Decimal>) -> Self {
-        Self { given, usual, shown: [false; 2], currency: None, undecided: Vec::new() }
+        Self { given, usual, shown: [false; 2], currency: None, code: String::new(), undecided: Vec::new() }
+    }
+
+    pub(super) fn keep_to(&mut self, code: &str) -> Result<(), Fault> {
+        if self.code.is_empty() {
+            self.code = code.into();
+        }
+        if code.is_empty() || self.code.eq_ignore_ascii_case(code) {
+            Ok(())
+        } else {
+            Err(two_currencies(&self.code, code))
+        }
     }
 
     /// `None` when the cell has no value, or must wait.
@@ -43,7 +56,7 @@ impl Amounts {
             && let Some(sign) = text.chars().find(|&c| is_currency_sign(c))
             && let Some(other) = self.currency.replace(sign).filter(|&other| other != sign)
         {
-            return Err(Fault::new(format!("prices are in both {other} and {sign}; convert them to one currency")));
+            return Err(two_currencies(other, sign));
         }
         let readings = Readings::of(&text);
         let value = match (self.given, readings.point, readings.comma) {
@@ -75,4 +88,8 @@ impl Amounts {
             (cell, value.ok_or_else(ambiguous))
         })
     }
+}
+
+fn two_currencies(one: impl std::fmt::Display, other: impl std::fmt::Display) -> Fault {
+    Fault::new(format!("prices are in both {one} and {other}; convert them to one currency"))
 }

@@ -40,7 +40,7 @@ impl Table<'_> {
                         value.into_iter().try_for_each(|value| builder.number(document, field, value))
                     })
                 }
-                Column::Document | Column::Metric | Column::Total => Ok(()),
+                Column::Document | Column::Metric | Column::Total | Column::Currency => Ok(()),
                 Column::Customer => builder.order(&row.cell(at), document),
                 _ if row.cell(at).is_empty() => Ok(()),
                 Column::Package => builder.package(&row.cell(at), document),

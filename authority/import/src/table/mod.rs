@@ -142,6 +142,11 @@ impl Table<'_> {
         {
             return Ok(());
         }
+        if let Some(at) = self.columns.position(Column::Currency) {
+            self.amounts
+                .keep_to(&row.cell(at))
+                .map_err(|fault| fault.at_line(line).in_column(self.columns.name(at)))?;
+        }
         let (found, expected) = (row.width(), self.columns.width());
         let outcome = builder.count_row().and_then(|()| match self.columns.shape {
             // Vendors add cells of their own, well to the right of what is read.
