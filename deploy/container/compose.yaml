@@ -55,6 +55,6 @@ services:
     volumes: ["south:/var/lib/bitcard-enforcer"]
 
 volumes:
-  authority: { name: bitcard-authority }
-  north: { name: bitcard-north }
-  south: { name: bitcard-south }
+  authority:
+  north:
+  south:
