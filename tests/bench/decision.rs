@@ -57,6 +57,22 @@ pub(crate) fn hash() {
     for (name, figure) in ["AES-128, which cards use", "SipHash-1-3", "SHA-256"].into_iter().zip(figures) {
         show(format!("four positions from {name}"), figure, "ns", Target::None);
     }
+    // Counting a card's leak hashes the whole catalogue.
+    let all = || Vec::from_iter(0..100_000_u32);
+    let [bulk, other] = in_turns(
+        21,
+        [
+            &mut || seconds(|| hasher.retain(Salt(1), 0, black_box(&mut all()), |draw| draw.value() & 1 == 0)) * 1e4,
+            &mut || {
+                seconds(|| {
+                    black_box(&mut all())
+                        .retain(|&at| sip.hash([1, at, 0].map(u32::to_le_bytes).as_flattened()).h1 & 1 == 0)
+                }) * 1e4
+            },
+        ],
+    );
+    show("sieving a catalogue with AES-128", bulk, "ns each", Target::None);
+    show("sieving a catalogue with SipHash-1-3", other, "ns each", Target::None);
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]

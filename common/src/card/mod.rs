@@ -1,11 +1,13 @@
 //! The card: a CWT in a COSE_Sign1 envelope, as unpadded base64url. `docs/card-format.md` specifies it.
 
 mod claims;
+mod envelope;
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 pub use claims::Claims;
-use coset::{CoseSign1, CoseSign1Builder, HeaderBuilder, TaggedCborSerializable, iana};
+use coset::{CoseSign1Builder, HeaderBuilder, TaggedCborSerializable, iana};
 use ed25519_dalek::{Signature, Signer, SigningKey, Verifier};
+use envelope::Envelope;
 
 use crate::{CardId, KeyId, Reason, bits::Width, policy::Policy};
 
@@ -63,41 +65,27 @@ impl VerifiedCard {
 
 /// Checks a card's form and signature. Time, epoch and revocation are the decision's concern.
 pub fn verify(text: &[u8], policy: &Policy) -> Result<VerifiedCard, Reason> {
-    let (key_id, envelope) = open_envelope(text)?;
+    let bytes = decode(text)?;
+    let envelope = Envelope::open(&bytes).ok_or(Reason::MalformedCard)?;
     // Until the signature is checked, the claims only choose between reasons for denial.
-    let claims = Claims::decode(envelope.payload.as_deref().ok_or(Reason::MalformedCard)?)?;
+    let claims = Claims::decode(envelope.claims)?;
     if claims.library != policy.library() {
         return Err(Reason::ForeignCard);
     }
     let lacking = if claims.needs > policy.revision() { Reason::Behind } else { Reason::UnknownKey };
-    let key = policy.key(key_id).ok_or(lacking)?;
-    envelope
-        .verify_signature(&[], |signature, message| key.verify(message, &Signature::from_slice(signature)?))
-        .map_err(|_| Reason::BadSignature)?;
-    Ok(VerifiedCard { key: key_id, claims })
+    let key = policy.key(envelope.key).ok_or(lacking)?;
+    key.verify(&envelope.signed(), &Signature::from_bytes(envelope.signature)).map_err(|_| Reason::BadSignature)?;
+    Ok(VerifiedCard { key: envelope.key, claims })
 }
 
 /// The id that a card claims to have. Nothing is verified: it serves to look the card up.
 pub fn claimed_id(text: &[u8]) -> Result<CardId, Reason> {
-    Ok(Claims::decode(open_envelope(text)?.1.payload.as_deref().ok_or(Reason::MalformedCard)?)?.id)
+    Ok(Claims::decode(Envelope::open(&decode(text)?).ok_or(Reason::MalformedCard)?.claims)?.id)
 }
 
-fn open_envelope(text: &[u8]) -> Result<(KeyId, CoseSign1), Reason> {
+fn decode(text: &[u8]) -> Result<Vec<u8>, Reason> {
     if text.len() > MAX_LENGTH {
         return Err(Reason::OversizedCard);
     }
-    let bytes = URL_SAFE_NO_PAD.decode(text).map_err(|_| Reason::MalformedCard)?;
-    let envelope = CoseSign1::from_tagged_slice(&bytes).map_err(|_| Reason::MalformedCard)?;
-    let header = &envelope.protected.header;
-    let well_formed = header.alg == Some(coset::Algorithm::Assigned(iana::Algorithm::EdDSA))
-        && header.crit.is_empty()
-        && (1..=8).contains(&header.key_id.len())
-        && envelope.unprotected.is_empty()
-        // The signature does not cover the outer framing. One spelling for each card keeps caches honest.
-        && envelope.clone().to_tagged_vec().is_ok_and(|canonical| canonical == bytes);
-    if !well_formed {
-        return Err(Reason::MalformedCard);
-    }
-    let key_id = header.key_id.iter().fold(0, |id, &byte| id << 8 | u64::from(byte));
-    Ok((KeyId(key_id), envelope))
+    URL_SAFE_NO_PAD.decode(text).map_err(|_| Reason::MalformedCard)
 }

@@ -12,7 +12,6 @@ use crate::renewal::Renewal;
 ///
 /// The tail is about 190 bits of the signature, which only a holder of the card knows. The hash notices a change to the
 /// rest, and a holder who made it collide would gain nothing but the claims of that same card.
-#[derive(Clone, Copy, PartialEq)]
 struct Key {
     hash: u64,
     tail: [u8; 32],
@@ -45,20 +44,25 @@ pub(super) struct Cards {
     limit: usize,
 }
 
+#[inline]
+fn tail(text: &[u8]) -> [u8; 32] {
+    text.last_chunk().copied().unwrap_or_default()
+}
+
 impl Cards {
     pub(super) fn new(limit: usize) -> Self {
         Self { entries: Vec::new(), slots: HashTable::new(), hasher: RandomState::default(), hand: 0, bytes: 0, limit }
     }
 
     #[inline]
-    fn key(&self, text: &[u8]) -> Key {
-        Key { hash: self.hasher.hash_one(text), tail: text.last_chunk().copied().unwrap_or_default() }
-    }
-
-    #[inline]
     pub(super) fn find(&mut self, text: &[u8]) -> Option<u32> {
-        let key = self.key(text);
-        let slot = *self.slots.find(key.hash, |&slot| self.entries[slot as usize].key == key)?;
+        // The tail alone finds the slot, so the entry is on its way from memory while the whole text is hashed.
+        let tail = tail(text);
+        let same = |&slot: &u32| {
+            Some(&self.entries[slot as usize].key)
+                .is_some_and(|key| key.tail == tail && key.hash == self.hasher.hash_one(text))
+        };
+        let slot = *self.slots.find(self.hasher.hash_one(tail), same)?;
         let entry = self.entry(slot);
         // The decision ends with the bits. Asking for them now overlaps that wait with the lookup of the path.
         let bits = entry.card.claims().bits.bytes();
@@ -75,7 +79,12 @@ impl Cards {
     }
 
     pub(super) fn insert(&mut self, text: &[u8], card: VerifiedCard) -> u32 {
-        let entry = Entry { key: self.key(text), card, renewal: Renewal::default(), used: false };
+        let entry = Entry {
+            key: Key { hash: self.hasher.hash_one(text), tail: tail(text) },
+            card,
+            renewal: Renewal::default(),
+            used: false,
+        };
         self.bytes += entry.bytes();
         while self.bytes > self.limit && !self.entries.is_empty() {
             self.hand = (self.hand + 1) % self.entries.len();
@@ -85,7 +94,7 @@ impl Cards {
         }
         let slot = self.entries.len() as u32;
         self.entries.push(entry);
-        let hash = |&slot: &u32| self.entries[slot as usize].key.hash;
+        let hash = |&slot: &u32| self.hasher.hash_one(self.entries[slot as usize].key.tail);
         self.slots.insert_unique(hash(&slot), slot, hash);
         slot
     }
@@ -93,12 +102,12 @@ impl Cards {
     fn evict(&mut self, at: usize) {
         let gone = self.entries.swap_remove(at);
         self.bytes -= gone.bytes();
-        if let Ok(found) = self.slots.find_entry(gone.key.hash, |&slot| slot as usize == at) {
+        if let Ok(found) = self.slots.find_entry(self.hasher.hash_one(gone.key.tail), |&slot| slot as usize == at) {
             found.remove();
         }
         let last = self.entries.len() as u32;
         if let Some(moved) = self.entries.get(at)
-            && let Some(slot) = self.slots.find_mut(moved.key.hash, |&slot| slot == last)
+            && let Some(slot) = self.slots.find_mut(self.hasher.hash_one(moved.key.tail), |&slot| slot == last)
         {
             *slot = at as u32;
         }

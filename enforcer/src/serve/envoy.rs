@@ -5,7 +5,7 @@ use bitcard_proto::envoy::{
     authorization_server::Authorization, check_response::HttpResponse,
 };
 use bytes::Bytes;
-use http::{HeaderName, HeaderValue, header};
+use http::{HeaderName, HeaderValue};
 use tonic::{Response, Status};
 
 use super::{
@@ -47,11 +47,12 @@ impl Authorization for Checks {
         });
         let (code, answer) = if verdict.allowed {
             let ours = decided(&self.0, &verdict);
-            let named =
-                |names: &[HeaderName]| ours.headers().iter().filter(|one| names.contains(one.0)).map(option).collect();
+            let named = |names: &[&str]| {
+                ours.headers().iter().filter(|one| names.contains(&one.0.as_str())).map(option).collect()
+            };
             let mut allowed = Allowed {
                 headers: named(&[REASON, CUSTOMER]),
-                response_headers_to_add: named(&[header::SET_COOKIE]),
+                response_headers_to_add: named(&["set-cookie"]),
                 query_parameters_to_remove: self.0.rules.query_parameter.iter().cloned().collect(),
                 headers_to_remove: Vec::new(),
             };

@@ -14,7 +14,6 @@ use std::{
     time::Duration,
 };
 
-use futures_util::future::Either;
 use http::StatusCode;
 use httparse::{ParserConfig, Status};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -63,14 +62,20 @@ pub(super) async fn converse(
         while (held == 0 || may_end(&input[held.saturating_sub(2)..]) || input.len() > shared.rules.max_header_bytes)
             && let Some((answer, mut framing)) = answer(shared, &input[taken..])
         {
-            let response = match answer {
-                Either::Left(response) => response,
-                Either::Right(renewing) => renewing.await,
-            };
             taken += framing.length;
             framing.keep_alive &= !stopping;
             busy.store(true, Relaxed);
-            encode(&response, framing, &mut output);
+            match answer {
+                Answer::Verdict(verdict) => {
+                    begin(routes::status_code(verdict.status()), &mut output);
+                    routes::verdict_headers(shared, &verdict, |name, value| {
+                        put(&[name.as_bytes(), b": ", value, b"\r\n"], &mut output)
+                    });
+                    end(&[], framing, &mut output);
+                }
+                Answer::Response(response) => encode(&response, framing, &mut output),
+                Answer::Later(renewing) => encode(&renewing.await, framing, &mut output),
+            }
             if !framing.keep_alive {
                 return close(socket, &output).await;
             }
@@ -113,7 +118,10 @@ fn answer(shared: &Arc<Shared>, input: &[u8]) -> Option<(Answer, Framing)> {
     }
     let refuse = |status: StatusCode| {
         let response = routes::text(status, status.canonical_reason().unwrap_or_default());
-        Some((Either::Left(response), Framing { length: input.len(), with_body: true, keep_alive: false, old: false }))
+        Some((
+            Answer::Response(response),
+            Framing { length: input.len(), with_body: true, keep_alive: false, old: false },
+        ))
     };
     let (mut room, mut request) = ([const { MaybeUninit::uninit() }; MAX_HEADERS], httparse::Request::new(&mut []));
     let head = &input[..input.len().min(shared.rules.max_header_bytes)];
@@ -145,34 +153,48 @@ fn keeps_alive(headers: Headers<'_>, old: bool) -> bool {
     !has_body && !says(b"close") && (!old || says(b"keep-alive"))
 }
 
-fn encode(response: &Response, framing: Framing, output: &mut Vec<u8>) {
-    let mut put = |parts: &[&[u8]]| parts.iter().for_each(|part| output.extend_from_slice(part));
-    let (status, body) = (response.status(), response.body());
-    put(&[
-        b"HTTP/1.1 ",
-        status.as_str().as_bytes(),
-        b" ",
-        status.canonical_reason().unwrap_or_default().as_bytes(),
-        b"\r\n",
-    ]);
-    for (name, value) in response.headers() {
-        put(&[name.as_ref(), b": ", value.as_bytes(), b"\r\n"]);
-    }
+#[inline]
+fn put(parts: &[&[u8]], output: &mut Vec<u8>) {
+    parts.iter().for_each(|part| output.extend_from_slice(part));
+}
+
+fn begin(status: StatusCode, output: &mut Vec<u8>) {
+    put(
+        &[
+            b"HTTP/1.1 ",
+            status.as_str().as_bytes(),
+            b" ",
+            status.canonical_reason().unwrap_or_default().as_bytes(),
+            b"\r\n",
+        ],
+        output,
+    );
+}
+
+fn end(body: &[u8], framing: Framing, output: &mut Vec<u8>) {
     match (framing.keep_alive, framing.old) {
-        (false, _) => put(&[b"connection: close\r\n"]),
-        (true, true) => put(&[b"connection: keep-alive\r\n"]),
+        (false, _) => put(&[b"connection: close\r\n"], output),
+        (true, true) => put(&[b"connection: keep-alive\r\n"], output),
         (true, false) => {}
     }
     if body.is_empty() {
-        put(&[b"content-length: 0\r\n\r\n"]);
-    } else {
-        put(&[
+        return put(&[b"content-length: 0\r\n\r\n"], output);
+    }
+    put(
+        &[
             b"content-length: ",
             body.len().to_string().as_bytes(),
             b"\r\n\r\n",
             if framing.with_body { body } else { b"" },
-        ]);
-    }
+        ],
+        output,
+    );
+}
+
+fn encode(response: &Response, framing: Framing, output: &mut Vec<u8>) {
+    begin(response.status(), output);
+    response.headers().iter().for_each(|(name, value)| put(&[name.as_ref(), b": ", value.as_bytes(), b"\r\n"], output));
+    end(response.body(), framing, output);
 }
 
 /// Answers a connection that there is no room for, without reading its request.

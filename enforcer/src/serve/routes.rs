@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bitcard_common::Reason;
 use bytes::Bytes;
-use futures_util::future::{BoxFuture, Either, FutureExt};
+use futures_util::future::{BoxFuture, FutureExt};
 use http::{HeaderName, HeaderValue, StatusCode, header};
 
 use super::{
@@ -13,24 +13,29 @@ use super::{
 };
 use crate::{Verdict, enforcer::Shared};
 
-pub(super) const REASON: HeaderName = HeaderName::from_static("bitcard-reason");
-pub(super) const CUSTOMER: HeaderName = HeaderName::from_static("bitcard-customer");
-
-const NO_ONE: HeaderValue = HeaderValue::from_static("-");
+pub(super) const REASON: &str = "bitcard-reason";
+pub(super) const CUSTOMER: &str = "bitcard-customer";
 
 pub(crate) type Response = http::Response<Bytes>;
 
-/// Only a renewal waits, so only it pays for a future on the heap.
-pub(super) type Answer = Either<Response, BoxFuture<'static, Response>>;
+pub(super) enum Answer {
+    /// It is written out directly, which spares a check every allocation.
+    Verdict(Verdict),
+    Response(Response),
+    /// Only a renewal waits.
+    Later(BoxFuture<'static, Response>),
+}
 
 pub(super) fn answer(shared: &Arc<Shared>, method: &str, target: &str, headers: Headers<'_>) -> Answer {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let line = || Line::forwarded(&shared.rules, method.as_bytes(), headers);
-    Either::Left(match path {
-        "/check" => with_checker(shared, |checker| {
-            let question = Question::new(checker, line(), headers);
-            decided(shared, &checker.check(&question.request))
-        }),
+    Answer::Response(match path {
+        "/check" => {
+            return Answer::Verdict(with_checker(shared, |checker| {
+                let question = Question::new(checker, line(), headers);
+                checker.check(&question.request)
+            }));
+        }
         "/gate" => with_checker(shared, |checker| {
             let question = Question::new(checker, line(), headers);
             let verdict = checker.check(&question.request);
@@ -49,7 +54,7 @@ pub(super) fn answer(shared: &Arc<Shared>, method: &str, target: &str, headers: 
         _ if method != "GET" && method != "HEAD" => text(StatusCode::METHOD_NOT_ALLOWED, "use GET"),
         reader::ENTER => with_checker(shared, |checker| reader::enter(checker, query)),
         reader::RENEW => {
-            return Either::Right(with_checker(shared, |checker| reader::renew(checker, query, headers)).boxed());
+            return Answer::Later(with_checker(shared, |checker| reader::renew(checker, query, headers)).boxed());
         }
         "/healthz" => text(StatusCode::OK, "alive"),
         "/readyz" => match shared.readiness() {
@@ -63,35 +68,53 @@ pub(super) fn answer(shared: &Arc<Shared>, method: &str, target: &str, headers: 
 
 pub(super) fn overloaded() -> Response {
     let mut response = bare(Reason::Overloaded.status(), Reason::Overloaded);
-    response.headers_mut().insert(CUSTOMER, NO_ONE);
+    response.headers_mut().insert(CUSTOMER, HeaderValue::from_static("-"));
     response
 }
 
-/// The answer to a check. It has no body, which nginx needs to keep the connection.
-pub(super) fn decided(shared: &Shared, verdict: &Verdict) -> Response {
-    let mut response = bare(verdict.status(), verdict.reason);
-    let headers = response.headers_mut();
+/// The headers of the answer to a check. It has no body, which nginx needs to keep the connection.
+#[inline]
+pub(super) fn verdict_headers(shared: &Shared, verdict: &Verdict, mut put: impl FnMut(&'static str, &[u8])) {
+    reason_headers(verdict.status(), verdict.reason, &mut put);
     // It is never left out or empty: some proxies would then pass on the client's own.
     let mut customer = [0; 24];
     let named = verdict.customer.and_then(|pseudonym| hex::encode_to_slice(pseudonym.0, &mut customer).ok());
-    let customer = named.and_then(|()| HeaderValue::from_bytes(&customer).ok());
-    headers.insert(CUSTOMER, customer.unwrap_or(NO_ONE));
+    put(CUSTOMER, if named.is_some() { &customer } else { b"-" });
     if let Some(cookie) = verdict.renewed.as_ref().and_then(|card| reader::cookie(shared, card)) {
-        headers.insert(header::SET_COOKIE, cookie);
+        put("set-cookie", cookie.as_bytes());
     }
+}
+
+#[inline]
+fn reason_headers(status: u16, reason: Reason, mut put: impl FnMut(&'static str, &[u8])) {
+    put(REASON, reason.name().as_bytes());
+    put("cache-control", b"no-store");
+    if status == 401 {
+        put("www-authenticate", b"Bearer realm=\"bitcard\"");
+    }
+}
+
+pub(super) fn status_code(status: u16) -> StatusCode {
+    StatusCode::from_u16(status).unwrap_or(StatusCode::FORBIDDEN)
+}
+
+fn bodiless(status: u16, headers: impl FnOnce(&mut dyn FnMut(&'static str, &[u8]))) -> Response {
+    let mut response = Response::default();
+    *response.status_mut() = status_code(status);
+    headers(&mut |name, value| {
+        response
+            .headers_mut()
+            .extend(HeaderValue::from_bytes(value).map(|value| (HeaderName::from_static(name), value)))
+    });
     response
 }
 
+pub(super) fn decided(shared: &Shared, verdict: &Verdict) -> Response {
+    bodiless(verdict.status(), |put| verdict_headers(shared, verdict, put))
+}
+
 pub(super) fn bare(status: u16, reason: Reason) -> Response {
-    let mut response = Response::default();
-    *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::FORBIDDEN);
-    let headers = response.headers_mut();
-    headers.insert(REASON, HeaderValue::from_static(reason.name()));
-    headers.insert(header::CACHE_CONTROL, const { HeaderValue::from_static("no-store") });
-    if status == 401 {
-        headers.insert(header::WWW_AUTHENTICATE, const { HeaderValue::from_static("Bearer realm=\"bitcard\"") });
-    }
-    response
+    bodiless(status, |put| reason_headers(status, reason, put))
 }
 
 pub(super) fn text(status: StatusCode, line: &str) -> Response {

@@ -11,8 +11,8 @@ use self::{sweeps::Sweeps, table::Table};
 use super::{Solved, Task, independent, polish::polish};
 use crate::{Cancelled, Objective, runs::Model};
 
-/// Half and half did best on held-out customers of every data set tried.
-const USUAL_BLEND: f64 = 0.5;
+/// With thousands of orders, 0 does only about 1% better on held-out customers. With few, it would fit their noise.
+const USUAL_BLEND: f64 = 0.25;
 /// How many entries all sweeps together may visit, unless that leaves fewer than `MIN_SWEEPS`.
 const EFFORT: usize = 3_000_000_000;
 const MIN_SWEEPS: usize = 3;
