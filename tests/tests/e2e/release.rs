@@ -151,7 +151,7 @@ fn the_packages_hold_working_binaries_manuals_and_units_that_systemd_accepts() {
     }
     let tree = succeed(
         Command::new(env!("CARGO"))
-            .args(["tree", "--offline", "-p", "bitcard-enforcer", "-e", "normal,build"])
+            .args(["tree", "--locked", "-p", "bitcard-enforcer", "-e", "normal,build"])
             .current_dir(root()),
     );
     assert!(

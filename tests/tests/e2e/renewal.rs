@@ -73,8 +73,8 @@ fn a_revoked_card_closes_everywhere_with_its_line_and_never_renews() {
 fn a_leak_limit_turns_no_reader_away_whose_order_is_much_the_same_and_fails_no_canary_for_them() {
     let library = Library::small("--max-leak 1%");
     let card = library.issue("ann d50 d51 d52 d53 d54 d55");
-    library.run("epoch rollout --bits 2");
-    library.run("epoch rollout --bits 3 --canary 100%");
+    library.run("epoch rollout --bits 2 --objective expected");
+    library.run("epoch rollout --bits 3 --objective expected --canary 100%");
     library.run("customer set ann --add d56");
     let renewed = library.run(&format!("card renew {card}"));
     assert_eq!(library.json("status")["rollout"]["phase"], "canary");

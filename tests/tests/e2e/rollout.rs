@@ -77,7 +77,7 @@ fn an_epoch_goes_through_its_whole_life() {
     let library = Library::small("");
     let edge = library.edge("edge", "");
     let old = library.issue("ann d1");
-    library.run("epoch plan --bits 8");
+    library.run("epoch plan --bits 8 --objective expected");
     let diff = library.json("epoch diff");
     assert_eq!(json!([diff["from"]["bits"], diff["to"]["bits"], diff["customers"]]), json!([256, 8, 1]));
     assert!(diff["to"]["leak_today"].as_f64() > diff["from"]["leak_today"].as_f64());
