@@ -65,10 +65,15 @@ const FLATTENED: &[&str] = &[
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=bitcard");
-    let mut files = fs::read_dir("bitcard/v1")?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+    let mut files = fs::read_dir("bitcard/v1")?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<std::io::Result<Vec<_>>>()?;
     files.sort();
     let descriptors = protox::compile(files, ["."])?;
-    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;
+    fs::write(
+        PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"),
+        descriptors.encode_to_vec(),
+    )?;
 
     let path = |name: &str| format!(".bitcard.v1.{name}");
     let mut builder = tonic_prost_build::configure().bytes(".").btree_map(".");
@@ -76,7 +81,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         builder = builder.message_attribute(path(message), "#[derive(serde::Serialize)]");
     }
     for (field, kind) in WORDS {
-        let attribute = format!("#[serde(serialize_with = \"crate::words::serialize::<{kind}, _>\")]");
+        let attribute =
+            format!("#[serde(serialize_with = \"crate::words::serialize::<{kind}, _>\")]");
         builder = builder.field_attribute(path(field), attribute);
     }
     for field in FLATTENED {
@@ -86,5 +92,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     println!("cargo::rerun-if-changed=envoy");
     let envoy = protox::compile(["envoy/ext_authz.proto"], ["."])?;
-    Ok(tonic_prost_build::configure().bytes(".").compile_fds(envoy)?)
+    Ok(tonic_prost_build::configure()
+        .bytes(".")
+        .compile_fds(envoy)?)
 }

@@ -32,7 +32,10 @@ pub struct Decision {
 
 impl From<Reason> for Decision {
     fn from(reason: Reason) -> Self {
-        Self { reason, document: None }
+        Self {
+            reason,
+            document: None,
+        }
     }
 }
 
@@ -47,9 +50,14 @@ pub struct Pass<'a> {
 impl<'a> Pass<'a> {
     /// Checks all that does not depend on the target.
     #[inline]
-    pub fn new(policy: &'a Policy, card: &'a VerifiedCard, at: &Circumstances<'_>) -> Result<Self, Reason> {
+    pub fn new(
+        policy: &'a Policy,
+        card: &'a VerifiedCard,
+        at: &Circumstances<'_>,
+    ) -> Result<Self, Reason> {
         let claims = card.claims();
-        let deny_if = |condition: bool, reason: Reason| if condition { Err(reason) } else { Ok(()) };
+        let deny_if =
+            |condition: bool, reason: Reason| if condition { Err(reason) } else { Ok(()) };
         // A card can come from a cache that is older than the policy.
         deny_if(policy.key(card.key()).is_none(), Reason::UnknownKey)?;
         // A pardon also lifts what an earlier generation had decided.
@@ -58,19 +66,39 @@ impl<'a> Pass<'a> {
             deny_if(policy.is_revoked(claims.id), Reason::Revoked)?;
             if let Some(standing) = policy.standing(claims.customer) {
                 deny_if(claims.id < standing.revoked_before, Reason::Revoked)?;
-                deny_if(claims.id < standing.struck_before && !pardoned, Reason::StruckOut)?;
+                deny_if(
+                    claims.id < standing.struck_before && !pardoned,
+                    Reason::StruckOut,
+                )?;
                 pardoned |= standing.strikes_from.generation == policy.revision().generation;
-                deny_if(standing.cutoff(claims.id).is_some_and(|cutoff| at.now >= cutoff), Reason::Superseded)?;
+                deny_if(
+                    standing
+                        .cutoff(claims.id)
+                        .is_some_and(|cutoff| at.now >= cutoff),
+                    Reason::Superseded,
+                )?;
             }
         }
         deny_if(at.now >= claims.expires_at.plus(at.leeway), Reason::Expired)?;
-        deny_if(at.now.plus(at.leeway) < claims.issued_at, Reason::NotYetValid)?;
+        deny_if(
+            at.now.plus(at.leeway) < claims.issued_at,
+            Reason::NotYetValid,
+        )?;
         deny_if(policy.revision() < claims.needs, Reason::Behind)?;
-        let epoch = policy.epoch(claims.epoch).filter(|epoch| epoch.header().width == claims.bits.width());
+        let epoch = policy
+            .epoch(claims.epoch)
+            .filter(|epoch| epoch.header().width == claims.bits.width());
         let epoch = epoch.ok_or(Reason::UnknownEpoch)?;
-        let elsewhere = |site| !claims.sites.is_empty() && !claims.sites.iter().any(|listed| listed == site);
+        let elsewhere =
+            |site| !claims.sites.is_empty() && !claims.sites.iter().any(|listed| listed == site);
         deny_if(at.site.is_some_and(elsewhere), Reason::WrongSite)?;
-        Ok(Self { card, epoch, horizon: claims.horizon.min(policy.shared_numbers(claims.id.generation())) })
+        Ok(Self {
+            card,
+            epoch,
+            horizon: claims
+                .horizon
+                .min(policy.shared_numbers(claims.id.generation())),
+        })
     }
 
     #[inline]
@@ -78,7 +106,10 @@ impl<'a> Pass<'a> {
         let (claims, document) = (self.card.claims(), place.document());
         place.access() == Access::Priced
             && document.0 < self.horizon
-            && self.epoch.bit(document).is_some_and(|first| claims.bits.opens(self.epoch.hasher(), document, first))
+            && self
+                .epoch
+                .bit(document)
+                .is_some_and(|first| claims.bits.opens(self.epoch.hasher(), document, first))
     }
 }
 
@@ -90,16 +121,26 @@ pub fn decide(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reaso
     if decision.reason.allows()
         && policy.layout().prefix_levels != 0
         && let Some(aliases) = target.aliases()
-        && [target.host(), &[]].iter().all(|host| policy.place(host, target.path()).is_none())
+        && [target.host(), &[]]
+            .iter()
+            .all(|host| policy.place(host, target.path()).is_none())
     {
-        let mut others = aliases.iter().map(|alias| decide_as_spelt(policy, alias, pass));
-        return others.find(|other| other.document.is_some() && !other.reason.allows()).unwrap_or(decision);
+        let mut others = aliases
+            .iter()
+            .map(|alias| decide_as_spelt(policy, alias, pass));
+        return others
+            .find(|other| other.document.is_some() && !other.reason.allows())
+            .unwrap_or(decision);
     }
     decision
 }
 
 #[inline]
-fn decide_as_spelt(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reason>) -> Decision {
+fn decide_as_spelt(
+    policy: &Policy,
+    target: &Target<'_>,
+    pass: Result<Pass<'_>, Reason>,
+) -> Decision {
     let mut nearest: Option<Place> = None;
     let opened = any_covering(policy, target, |place| {
         let first = *nearest.get_or_insert(place);
@@ -115,13 +156,20 @@ fn decide_as_spelt(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, 
         (Some(place), Ok(pass)) if place.document().0 >= pass.horizon => Reason::BeyondHorizon,
         _ => Reason::NotOnCard,
     };
-    Decision { reason, document: nearest.map(Place::document) }
+    Decision {
+        reason,
+        document: nearest.map(Place::document),
+    }
 }
 
 /// Shows the documents that cover a target until one `settles` it. The most specific come first: longer paths, and
 /// then those that name the host.
 #[inline]
-fn any_covering(policy: &Policy, target: &Target<'_>, mut settles: impl FnMut(Place) -> bool) -> bool {
+fn any_covering(
+    policy: &Policy,
+    target: &Target<'_>,
+    mut settles: impl FnMut(Place) -> bool,
+) -> bool {
     let (layout, host, path) = (policy.layout(), target.host(), target.path());
     let mut at = |path: &[u8]| {
         let anywhere = policy.place(&[], path);
@@ -130,12 +178,16 @@ fn any_covering(policy: &Policy, target: &Target<'_>, mut settles: impl FnMut(Pl
         }
         // What was withdrawn from one host does not hide what is still sold on all.
         let sold = anywhere.is_some_and(|place| place.access() == Access::Priced);
-        let here = policy.place(host, path).filter(|place| !sold || place.access() != Access::Withdrawn);
+        let here = policy
+            .place(host, path)
+            .filter(|place| !sold || place.access() != Access::Withdrawn);
         here.into_iter().chain(anywhere).any(&mut settles)
     };
     at(path)
         || layout.prefix_levels != 0 && {
             let levels = (1..=ancestors(path).count()).rev().map(Layout::level);
-            ancestors(path).zip(levels).any(|(prefix, level)| layout.prefix_levels & level != 0 && at(prefix))
+            ancestors(path)
+                .zip(levels)
+                .any(|(prefix, level)| layout.prefix_levels & level != 0 && at(prefix))
         }
 }

@@ -112,7 +112,9 @@ counted_id!(
 );
 
 /// A document's place in the order of addition, from 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct DocumentNumber(pub u32);
 
 impl DocumentNumber {
@@ -122,7 +124,9 @@ impl DocumentNumber {
 }
 
 /// The position of a change in the authority's log. Every revision of a later generation is greater.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct Revision {
     pub generation: u32,
     pub position: u64,
@@ -131,7 +135,10 @@ pub struct Revision {
 impl Revision {
     #[must_use]
     pub fn next(self) -> Self {
-        Self { position: self.position.saturating_add(1), ..self }
+        Self {
+            position: self.position.saturating_add(1),
+            ..self
+        }
     }
 }
 
@@ -153,6 +160,14 @@ mod tests {
         assert!(CardId::new(1, 0) > CardId::new(0, u64::MAX));
         assert!(EpochId::new(1, 0).unwrap() > EpochId::new(0, (1 << SERIAL_BITS) - 1).unwrap());
         assert_eq!(EpochId::new(0, 1 << SERIAL_BITS), None);
-        assert!(Revision { generation: 1, position: 0 } > Revision { generation: 0, position: u64::MAX });
+        assert!(
+            Revision {
+                generation: 1,
+                position: 0
+            } > Revision {
+                generation: 0,
+                position: u64::MAX
+            }
+        );
     }
 }

@@ -46,31 +46,56 @@ impl<'a> Target<'a> {
     pub fn parse(host: Option<&'a [u8]>, target: &'a [u8]) -> Result<Self, PathError> {
         let host = host.map_or(Ok(Cow::default()), canonical_host)?;
         if is_plain(target) {
-            return Ok(Self { host, path: target.into() });
+            return Ok(Self {
+                host,
+                path: target.into(),
+            });
         }
-        Ok(Self { host, path: canonical_path(target.split(|&byte| byte == b'?').next().unwrap_or_default())? })
+        Ok(Self {
+            host,
+            path: canonical_path(
+                target
+                    .split(|&byte| byte == b'?')
+                    .next()
+                    .unwrap_or_default(),
+            )?,
+        })
     }
 
     /// A document's place, from a host and a path that [`document_host`] and [`document_path`] gave.
     pub fn of_document(host: Option<&'a str>, path: &'a str) -> Self {
-        Self { host: host.unwrap_or_default().as_bytes().into(), path: path.as_bytes().into() }
+        Self {
+            host: host.unwrap_or_default().as_bytes().into(),
+            path: path.as_bytes().into(),
+        }
     }
 
     /// The path that a lenient server takes this one for, where that differs: with `\` as `/`, without what follows
     /// a `;` in each segment, and without slashes, dots and spaces at the end. It comes as a file and as a folder.
     pub fn aliases(&self) -> Option<[Target<'_>; 2]> {
         let trailing = |byte: &u8| b"/. ".contains(byte);
-        if !self.path.last().is_some_and(trailing) && !self.path.iter().any(|byte| b";\\".contains(byte)) {
+        if !self.path.last().is_some_and(trailing)
+            && !self.path.iter().any(|byte| b";\\".contains(byte))
+        {
             return None;
         }
         let segments = self.path.split(|byte| b"/\\".contains(byte));
-        let names =
-            segments.filter_map(|segment| segment.split(|&byte| byte == b';').next()).filter(|name| !name.is_empty());
-        let mut path: Vec<_> = names.flat_map(|name| [&b"/"[..], name]).flatten().copied().collect();
+        let names = segments
+            .filter_map(|segment| segment.split(|&byte| byte == b';').next())
+            .filter(|name| !name.is_empty());
+        let mut path: Vec<_> = names
+            .flat_map(|name| [&b"/"[..], name])
+            .flatten()
+            .copied()
+            .collect();
         while path.pop_if(|last| trailing(last)).is_some() {}
         let folder = [&path[..], b"/"].concat();
-        (!path.is_empty())
-            .then(|| [path, folder].map(|path| Target { host: Cow::Borrowed(&self.host), path: path.into() }))
+        (!path.is_empty()).then(|| {
+            [path, folder].map(|path| Target {
+                host: Cow::Borrowed(&self.host),
+                path: path.into(),
+            })
+        })
     }
 
     /// Lower case and without a port. Empty when there is none.
@@ -85,7 +110,8 @@ impl<'a> Target<'a> {
 
 /// The stored spelling of a path that is written as in a URL.
 pub fn document_path(written: &str) -> Result<String, PathError> {
-    String::from_utf8(canonical_path(written.as_bytes())?.into_owned()).map_err(|_| PathError::NotUtf8)
+    String::from_utf8(canonical_path(written.as_bytes())?.into_owned())
+        .map_err(|_| PathError::NotUtf8)
 }
 
 /// The stored spelling of `/<id>`. The id is taken literally, whatever it holds.
@@ -95,28 +121,45 @@ pub fn default_path(id: &str) -> Result<String, PathError> {
 
 /// The stored spelling of a host.
 pub fn document_host(written: &str) -> Result<String, PathError> {
-    String::from_utf8(canonical_host(written.as_bytes())?.into_owned()).map_err(|_| PathError::BadHost)
+    String::from_utf8(canonical_host(written.as_bytes())?.into_owned())
+        .map_err(|_| PathError::BadHost)
 }
 
 /// A stored path as it is written in a URL.
 pub fn to_url(path: &str) -> String {
-    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'/')
+        .remove(b'-')
+        .remove(b'.')
+        .remove(b'_')
+        .remove(b'~');
     percent_encode(path.as_bytes(), ESCAPED).to_string()
 }
 
 /// The prefixes of a path that end in `/`, longest first, the path itself left out.
 pub fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
-    (1..path.len()).rev().filter(|&end| path[end - 1] == b'/').map(|end| &path[..end])
+    (1..path.len())
+        .rev()
+        .filter(|&end| path[end - 1] == b'/')
+        .map(|end| &path[..end])
 }
 
 /// Whether a target is surely in its one spelling, as most are. It looks at each byte once, and branches on none.
 #[inline]
 fn is_plain(target: &[u8]) -> bool {
-    let Some((b'/', rest)) = target.split_first().map(|(first, rest)| (*first, rest)) else { return false };
-    let odd = |(&before, &byte): (&u8, &u8)| {
-        matches!(byte, ..b' ' | 0x7f | b'?' | b'#' | b'%' | b'\\') | (before == b'/') & matches!(byte, b'/' | b'.')
+    let Some((b'/', rest)) = target.split_first().map(|(first, rest)| (*first, rest)) else {
+        return false;
     };
-    target.len() <= MAX_PATH && !target.iter().zip(rest).map(odd).fold(false, |any, odd| any | odd)
+    let odd = |(&before, &byte): (&u8, &u8)| {
+        matches!(byte, ..b' ' | 0x7f | b'?' | b'#' | b'%' | b'\\')
+            | (before == b'/') & matches!(byte, b'/' | b'.')
+    };
+    target.len() <= MAX_PATH
+        && !target
+            .iter()
+            .zip(rest)
+            .map(odd)
+            .fold(false, |any, odd| any | odd)
 }
 
 fn canonical_path(path: &[u8]) -> Result<Cow<'_, [u8]>, PathError> {
@@ -129,7 +172,10 @@ fn canonical_path(path: &[u8]) -> Result<Cow<'_, [u8]>, PathError> {
     for (at, &byte) in path.iter().enumerate() {
         match byte {
             b'?' | b'#' => return Err(PathError::Delimiter),
-            b'%' if !path.get(at + 1..at + 3).is_some_and(|pair| pair.iter().all(u8::is_ascii_hexdigit)) => {
+            b'%' if !path
+                .get(at + 1..at + 3)
+                .is_some_and(|pair| pair.iter().all(u8::is_ascii_hexdigit)) =>
+            {
                 return Err(PathError::BadEscape);
             }
             _ => {}
@@ -139,7 +185,10 @@ fn canonical_path(path: &[u8]) -> Result<Cow<'_, [u8]>, PathError> {
     if path.iter().any(u8::is_ascii_control) {
         return Err(PathError::Control);
     }
-    if path.split(|&byte| byte == b'/' || byte == b'\\').any(is_dot_segment) {
+    if path
+        .split(|&byte| byte == b'/' || byte == b'\\')
+        .any(is_dot_segment)
+    {
         return Err(PathError::DotSegment);
     }
     if path.windows(2).any(|pair| pair == b"//") {
@@ -150,22 +199,36 @@ fn canonical_path(path: &[u8]) -> Result<Cow<'_, [u8]>, PathError> {
 
 /// Servlet containers drop what follows a `;`, so `..;x` climbs there.
 fn is_dot_segment(segment: &[u8]) -> bool {
-    matches!(segment, [b'.'] | [b'.', b'.'] | [b'.', b';', ..] | [b'.', b'.', b';', ..])
+    matches!(
+        segment,
+        [b'.'] | [b'.', b'.'] | [b'.', b';', ..] | [b'.', b'.', b';', ..]
+    )
 }
 
 fn canonical_host(host: &[u8]) -> Result<Cow<'_, [u8]>, PathError> {
-    let port = host.iter().rposition(|&byte| byte == b':').filter(|&at| host[at + 1..].iter().all(u8::is_ascii_digit));
+    let port = host
+        .iter()
+        .rposition(|&byte| byte == b':')
+        .filter(|&at| host[at + 1..].iter().all(u8::is_ascii_digit));
     let name = port.map_or(host, |at| &host[..at]);
     let name = name.strip_suffix(b".").unwrap_or(name);
     let well_formed = match name {
-        [b'[', address @ .., b']'] => address.iter().all(|byte| byte.is_ascii_hexdigit() || b":.".contains(byte)),
+        [b'[', address @ .., b']'] => address
+            .iter()
+            .all(|byte| byte.is_ascii_hexdigit() || b":.".contains(byte)),
         [] | [.., b'.'] => false,
-        _ => name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(byte)),
+        _ => name
+            .iter()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(byte)),
     };
     if !well_formed || name.len() > MAX_HOST {
         return Err(PathError::BadHost);
     }
-    Ok(if name.iter().any(u8::is_ascii_uppercase) { name.to_ascii_lowercase().into() } else { name.into() })
+    Ok(if name.iter().any(u8::is_ascii_uppercase) {
+        name.to_ascii_lowercase().into()
+    } else {
+        name.into()
+    })
 }
 
 #[cfg(test)]
@@ -173,12 +236,18 @@ mod tests {
     use super::*;
 
     fn path(target: &str) -> Result<String, PathError> {
-        Target::parse(None, target.as_bytes()).map(|target| String::from_utf8(target.path().to_vec()).unwrap())
+        Target::parse(None, target.as_bytes())
+            .map(|target| String::from_utf8(target.path().to_vec()).unwrap())
     }
 
     #[test]
     fn equivalent_spellings_name_one_document() {
-        for spelling in ["/a/d é", "/a//d%20%C3%A9", "/a%2Fd%20%c3%a9?x=%zz/../#", "//%61/d é?"] {
+        for spelling in [
+            "/a/d é",
+            "/a//d%20%C3%A9",
+            "/a%2Fd%20%c3%a9?x=%zz/../#",
+            "//%61/d é?",
+        ] {
             assert_eq!(path(spelling).as_deref(), Ok("/a/d é"), "{spelling}");
         }
         assert_eq!(path("/a+b;c\\d").as_deref(), Ok("/a+b;c\\d"));
@@ -191,7 +260,14 @@ mod tests {
 
     #[test]
     fn what_servers_read_differently_is_refused() {
-        for climbing in ["/a/../b", "/a/%2e%2E/b", "/a%2F..%2Fb", "/a/.", "/a/..;x/b", "/a/..\\b"] {
+        for climbing in [
+            "/a/../b",
+            "/a/%2e%2E/b",
+            "/a%2F..%2Fb",
+            "/a/.",
+            "/a/..;x/b",
+            "/a/..\\b",
+        ] {
             assert_eq!(path(climbing), Err(PathError::DotSegment), "{climbing}");
         }
         assert_eq!(path("/a%"), Err(PathError::BadEscape));
@@ -210,7 +286,10 @@ mod tests {
 
     #[test]
     fn hosts_lose_case_port_and_final_dot() {
-        assert_eq!(document_host("Books.Example.org.:8443").as_deref(), Ok("books.example.org"));
+        assert_eq!(
+            document_host("Books.Example.org.:8443").as_deref(),
+            Ok("books.example.org")
+        );
         assert_eq!(document_host("[::1]:80").as_deref(), Ok("[::1]"));
         assert_eq!(document_host("[::1]").as_deref(), Ok("[::1]"));
         for bad in ["", "a/b", "a, b", "a:b", "a.."] {

@@ -31,7 +31,9 @@ impl fmt::Debug for Secret {
 
 #[inline]
 fn input(salt: Salt, document: DocumentNumber, counter: u32) -> Block {
-    (u128::from(salt.0) | u128::from(document.0) << 32 | u128::from(counter) << 64).to_le_bytes().into()
+    (u128::from(salt.0) | u128::from(document.0) << 32 | u128::from(counter) << 64)
+        .to_le_bytes()
+        .into()
 }
 
 /// One block of the hash.
@@ -47,7 +49,9 @@ impl Draw {
     #[inline]
     pub fn positions(&self, width: Width) -> [u16; PER_BLOCK] {
         let value = self.value();
-        [0, 32, 64, 96].map(|shift| ((u64::from((value >> shift) as u32) * u64::from(width.get())) >> 32) as u16)
+        [0, 32, 64, 96].map(|shift| {
+            ((u64::from((value >> shift) as u32) * u64::from(width.get())) >> 32) as u16
+        })
     }
 }
 
@@ -69,7 +73,13 @@ impl Hasher {
 
     /// Keeps the documents whose draw passes a test. They are hashed many at once, which the processor pipelines.
     #[inline]
-    pub fn retain(&self, salt: Salt, counter: u32, documents: &mut Vec<u32>, passes: impl Fn(&Draw) -> bool) {
+    pub fn retain(
+        &self,
+        salt: Salt,
+        counter: u32,
+        documents: &mut Vec<u32>,
+        passes: impl Fn(&Draw) -> bool,
+    ) {
         const BATCH: usize = 64;
         let (mut room, mut kept) = ([Block::default(); BATCH], 0);
         for start in (0..documents.len()).step_by(BATCH) {
@@ -77,7 +87,9 @@ impl Hasher {
             blocks
                 .iter_mut()
                 .zip(&documents[start..])
-                .for_each(|(block, &document)| *block = input(salt, DocumentNumber(document), counter));
+                .for_each(|(block, &document)| {
+                    *block = input(salt, DocumentNumber(document), counter)
+                });
             self.0.encrypt_blocks(blocks);
             // No branch depends on the test: half of them would be mispredicted.
             for (at, &block) in (start..).zip(&*blocks) {
@@ -89,7 +101,12 @@ impl Hasher {
     }
 
     /// A document's positions from the second on, without end.
-    pub fn later_positions(&self, salt: Salt, document: DocumentNumber, width: Width) -> impl Iterator<Item = u16> {
+    pub fn later_positions(
+        &self,
+        salt: Salt,
+        document: DocumentNumber,
+        width: Width,
+    ) -> impl Iterator<Item = u16> {
         (0..).flat_map(move |counter| self.draw(salt, document, counter).positions(width))
     }
 }
@@ -102,7 +119,10 @@ mod tests {
     fn the_hash_is_aes_128_of_the_documented_block() {
         // The all-zero key and block have a published ciphertext.
         let draw = Hasher::new(&Secret([0; 16])).draw(Salt(0), DocumentNumber(0), 0);
-        assert_eq!(hex::encode(draw.value().to_le_bytes()), "66e94bd4ef8a2c3b884cfa59ca342b2e");
+        assert_eq!(
+            hex::encode(draw.value().to_le_bytes()),
+            "66e94bd4ef8a2c3b884cfa59ca342b2e"
+        );
     }
 
     /// Double hashing would pass one document in about m² however deep the card is.
@@ -110,9 +130,17 @@ mod tests {
     fn positions_are_independent_at_small_widths() {
         let (hasher, width) = (Hasher::new(&Secret([7; 16])), Width::new(16).unwrap());
         let passed = (0..400_000)
-            .filter(|&n| hasher.later_positions(Salt(1), DocumentNumber(n), width).take(10).all(|bit| bit < 8))
+            .filter(|&n| {
+                hasher
+                    .later_positions(Salt(1), DocumentNumber(n), width)
+                    .take(10)
+                    .all(|bit| bit < 8)
+            })
             .count();
         let expected = 400_000.0 / 1024.0;
-        assert!((passed as f64 - expected).abs() < 4.0 * f64::sqrt(expected), "{passed}");
+        assert!(
+            (passed as f64 - expected).abs() < 4.0 * f64::sqrt(expected),
+            "{passed}"
+        );
     }
 }

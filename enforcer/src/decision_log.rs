@@ -54,18 +54,29 @@ pub(crate) struct DecisionLog {
 impl DecisionLog {
     pub(crate) fn open(path: PathBuf) -> Result<Self, Error> {
         // Opening a pipe waits for its reader.
-        if !path.metadata().is_ok_and(|about| about.file_type().is_fifo()) {
+        if !path
+            .metadata()
+            .is_ok_and(|about| about.file_type().is_fifo())
+        {
             sink(&path).map_err(files::at("write", &path))?;
         }
         let ((lines, queued), counts) = (mpsc::sync_channel(QUEUE), Arc::<Counts>::default());
         let shared = counts.clone();
-        thread::Builder::new().name("decision-log".into()).spawn(move || write(&path, &queued, &shared))?;
+        thread::Builder::new()
+            .name("decision-log".into())
+            .spawn(move || write(&path, &queued, &shared))?;
         Ok(Self { lines, counts })
     }
 
-    pub(crate) fn record(&self, request: &Request<'_>, reason: Reason, claims: Option<&Claims>, shadow: bool) {
-        let [host, path] =
-            [request.host, request.path()].map(|text| String::from_utf8_lossy(&text[..text.len().min(MAX_TEXT)]));
+    pub(crate) fn record(
+        &self,
+        request: &Request<'_>,
+        reason: Reason,
+        claims: Option<&Claims>,
+        shadow: bool,
+    ) {
+        let [host, path] = [request.host, request.path()]
+            .map(|text| String::from_utf8_lossy(&text[..text.len().min(MAX_TEXT)]));
         let line = Line {
             time: bitcard_support::date(bitcard_support::now()),
             allowed: reason.allows(),
@@ -101,19 +112,30 @@ fn sink(path: &Path) -> io::Result<Box<dyn Write>> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdout()));
     }
-    Ok(Box::new(OpenOptions::new().create(true).append(true).mode(0o600).open(path)?))
+    Ok(Box::new(
+        OpenOptions::new()
+            .create(true)
+            .append(true)
+            .mode(0o600)
+            .open(path)?,
+    ))
 }
 
 fn write(path: &Path, queued: &Receiver<Vec<u8>>, counts: &Counts) {
     let (mut out, mut opened) = (sink(path), Instant::now());
     while let Ok(first) = queued.recv() {
-        let lines: Vec<_> = std::iter::once(first).chain(queued.try_iter().take(255)).collect();
+        let lines: Vec<_> = std::iter::once(first)
+            .chain(queued.try_iter().take(255))
+            .collect();
         if opened.elapsed() >= REOPEN {
             (out, opened) = (sink(path), Instant::now());
         }
         let mut text = lines.join(&b'\n');
         text.push(b'\n');
-        if !out.as_mut().is_ok_and(|out| out.write_all(&text).and_then(|()| out.flush()).is_ok()) {
+        if !out
+            .as_mut()
+            .is_ok_and(|out| out.write_all(&text).and_then(|()| out.flush()).is_ok())
+        {
             counts.dropped.fetch_add(lines.len() as u64, Relaxed);
         }
         counts.queued.fetch_sub(lines.len() as u64, Relaxed);

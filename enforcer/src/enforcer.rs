@@ -55,11 +55,32 @@ pub(crate) struct Queues {
 }
 
 impl Shared {
-    pub(crate) fn new(rules: Rules, strikes: Strikes, log: Option<DecisionLog>) -> (Arc<Self>, Queues) {
-        let ((renewals, jobs), (denials, sampled)) = (Renewals::new(), mpsc::channel(follow::MAX_REPORTED));
+    pub(crate) fn new(
+        rules: Rules,
+        strikes: Strikes,
+        log: Option<DecisionLog>,
+    ) -> (Arc<Self>, Queues) {
+        let ((renewals, jobs), (denials, sampled)) =
+            (Renewals::new(), mpsc::channel(follow::MAX_REPORTED));
         let (policy, vouched_at, tallies, link) = Default::default();
-        let shared = Self { rules, policy, vouched_at, tallies, strikes, renewals, denials, log, link };
-        (Arc::new(shared), Queues { renewals: jobs, denials: sampled })
+        let shared = Self {
+            rules,
+            policy,
+            vouched_at,
+            tallies,
+            strikes,
+            renewals,
+            denials,
+            log,
+            link,
+        };
+        (
+            Arc::new(shared),
+            Queues {
+                renewals: jobs,
+                denials: sampled,
+            },
+        )
     }
 
     #[inline]
@@ -69,7 +90,11 @@ impl Shared {
 
     /// The policy, if checks may rest on it.
     #[inline]
-    pub(crate) fn usable<'a>(&self, held: &'a Option<Arc<Policy>>, now: Timestamp) -> Result<&'a Policy, Reason> {
+    pub(crate) fn usable<'a>(
+        &self,
+        held: &'a Option<Arc<Policy>>,
+        now: Timestamp,
+    ) -> Result<&'a Policy, Reason> {
         let policy = held.as_deref().ok_or(Reason::NoPolicy)?;
         match self.rules.max_staleness {
             Some(limit) if self.staleness(now) > limit => Err(Reason::StalePolicy),
@@ -78,7 +103,8 @@ impl Shared {
     }
 
     pub(crate) fn readiness(&self) -> Result<(), Reason> {
-        self.usable(&self.policy.load(), bitcard_support::now()).map(drop)
+        self.usable(&self.policy.load(), bitcard_support::now())
+            .map(drop)
     }
 }
 
@@ -100,11 +126,20 @@ impl Enforcer {
         files::create_private_dir(&folder)?;
         let lock = FolderLock::take(&folder)?;
         let (shared, queues) = Shared::new(rules, Strikes::open(&folder), log);
-        let (follower, stop) =
-            (Follower::new(shared.clone(), &folder, root, settings, context)?, CancellationToken::new());
+        let (follower, stop) = (
+            Follower::new(shared.clone(), &folder, root, settings, context)?,
+            CancellationToken::new(),
+        );
         let stopped = stop.clone().cancelled_owned();
-        let follower = thread::Builder::new().name("follower".into()).spawn(move || follower.run(queues, stopped))?;
-        Ok(Self { shared, stop, follower: Some(follower), _lock: lock })
+        let follower = thread::Builder::new()
+            .name("follower".into())
+            .spawn(move || follower.run(queues, stopped))?;
+        Ok(Self {
+            shared,
+            stop,
+            follower: Some(follower),
+            _lock: lock,
+        })
     }
 
     /// Make one for each thread, and keep it: it remembers the cards that it has verified.

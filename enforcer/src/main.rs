@@ -28,7 +28,9 @@ fn run(Arguments { settings, generate }: Arguments) -> Result<(), Box<dyn Error>
     process::start_log(tracing::Level::INFO)?;
     process::keep_files_private();
     process::raise_open_file_limit();
-    let signals = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let signals = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let stop = signals.block_on(async { process::stop_signal() })?;
     let server = Server::start(Enforcer::start(settings)?)?;
     signals.block_on(stop);

@@ -63,32 +63,48 @@ impl Renewals {
     /// When the queue is full, the receiver is closed at once.
     pub(crate) fn ask(&self, card: &[u8]) -> oneshot::Receiver<Outcome> {
         let (answer, answered) = oneshot::channel();
-        _ = self.queue.try_send((String::from_utf8_lossy(card).into(), answer));
+        _ = self
+            .queue
+            .try_send((String::from_utf8_lossy(card).into(), answer));
         answered
     }
 
     pub(crate) fn outcomes(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        ["renewed", "refused", "unavailable"].into_iter().zip(self.outcomes.iter().map(|count| count.load(Relaxed)))
+        ["renewed", "refused", "unavailable"]
+            .into_iter()
+            .zip(self.outcomes.iter().map(|count| count.load(Relaxed)))
     }
 }
 
 pub(crate) async fn serve(shared: Arc<Shared>, jobs: Jobs) {
     let shared = &shared;
-    let work = ReceiverStream::new(jobs).for_each_concurrent(AT_ONCE, |(card, answer)| async move {
-        let outcome =
-            tokio::time::timeout(TIME_LIMIT, fetch(shared, card)).await.unwrap_or(Err(Unrenewed::Unavailable));
-        shared.renewals.outcomes[outcome.as_ref().map_or_else(|&why| 1 + why as usize, |_| 0)].fetch_add(1, Relaxed);
-        _ = answer.send(outcome);
-    });
+    let work =
+        ReceiverStream::new(jobs).for_each_concurrent(AT_ONCE, |(card, answer)| async move {
+            let outcome = tokio::time::timeout(TIME_LIMIT, fetch(shared, card))
+                .await
+                .unwrap_or(Err(Unrenewed::Unavailable));
+            shared.renewals.outcomes[outcome.as_ref().map_or_else(|&why| 1 + why as usize, |_| 0)]
+                .fetch_add(1, Relaxed);
+            _ = answer.send(outcome);
+        });
     work.await;
 }
 
 async fn fetch(shared: &Shared, card: String) -> Outcome {
-    let connection = shared.renewals.connection.load_full().ok_or(Unrenewed::Unavailable)?;
+    let connection = shared
+        .renewals
+        .connection
+        .load_full()
+        .ok_or(Unrenewed::Unavailable)?;
     let mut client = CardServiceClient::new(Connection::clone(&connection));
     let receipt = match client.renew(RenewRequest { card: card.clone() }).await {
         Ok(answer) => answer.into_inner().receipt.unwrap_or_default(),
-        Err(status) if matches!(status.code(), Code::FailedPrecondition | Code::NotFound | Code::InvalidArgument) => {
+        Err(status)
+            if matches!(
+                status.code(),
+                Code::FailedPrecondition | Code::NotFound | Code::InvalidArgument
+            ) =>
+        {
             return Err(Unrenewed::Refused);
         }
         Err(_) => return Err(Unrenewed::Unavailable),
@@ -100,7 +116,9 @@ async fn fetch(shared: &Shared, card: String) -> Outcome {
     loop {
         let policy = shared.policy.load_full().ok_or(Unrenewed::Unavailable)?;
         match card::verify(receipt.card.as_bytes(), &policy) {
-            Ok(successor) if successor.claims().needs <= policy.revision() => return Ok(receipt.card.into()),
+            Ok(successor) if successor.claims().needs <= policy.revision() => {
+                return Ok(receipt.card.into());
+            }
             Ok(_) | Err(Reason::Behind) => tokio::time::sleep(Duration::from_millis(20)).await,
             Err(_) => return Err(Unrenewed::Unavailable),
         }
@@ -129,10 +147,17 @@ impl Renewal {
         urgent: Option<Revision>,
         now: Timestamp,
     ) -> Option<Arc<str>> {
-        let over = |asked: &Asked| now >= asked.again_at || asked.urgent != urgent && now > asked.at;
+        let over =
+            |asked: &Asked| now >= asked.again_at || asked.urgent != urgent && now > asked.at;
         let asked = match self.0.take() {
             Some(asked) if asked.answer.is_some() || !over(&asked) => asked,
-            _ => Box::new(Asked { answer: Some(renewals.ask(card)), successor: None, at: now, again_at: now, urgent }),
+            _ => Box::new(Asked {
+                answer: Some(renewals.ask(card)),
+                successor: None,
+                at: now,
+                again_at: now,
+                urgent,
+            }),
         };
         let asked = self.0.insert(asked);
         let outcome = match asked.answer.as_mut().map(oneshot::Receiver::try_recv) {
@@ -144,7 +169,8 @@ impl Renewal {
             Err(Unrenewed::Refused) => 60,
             Err(Unrenewed::Unavailable) => 2,
         };
-        (asked.answer, asked.successor, asked.again_at) = (None, outcome.ok(), now.plus(Duration::from_secs(rest)));
+        (asked.answer, asked.successor, asked.again_at) =
+            (None, outcome.ok(), now.plus(Duration::from_secs(rest)));
         asked.successor.clone()
     }
 }

@@ -24,7 +24,12 @@ pub struct Settings {
     #[serde(skip)]
     pub config: Option<PathBuf>,
     /// The authority's members, each as `https://host:port`
-    #[arg(long, env = "BITCARD_AUTHORITY", value_name = "URL", value_delimiter = ',')]
+    #[arg(
+        long,
+        env = "BITCARD_AUTHORITY",
+        value_name = "URL",
+        value_delimiter = ','
+    )]
     pub authority: Option<Vec<String>>,
     /// This enforcer's token; other users can see a flag, so prefer the file or the variable
     #[arg(long, env = "BITCARD_TOKEN", hide_env_values = true)]
@@ -99,25 +104,38 @@ pub struct Settings {
     #[arg(long, env = "BITCARD_CARD_CACHE_BYTES", value_name = "N")]
     pub card_cache_bytes: Option<usize>,
     /// The certificates that the authority's own must lead to, as PEM
-    #[arg(long, env = "BITCARD_CA", value_name = "PEM", hide_env_values = true, allow_hyphen_values = true)]
+    #[arg(
+        long,
+        env = "BITCARD_CA",
+        value_name = "PEM",
+        hide_env_values = true,
+        allow_hyphen_values = true
+    )]
     pub ca: Option<String>,
 }
 
 impl Settings {
     /// Settings that all come from a file, which is read when the enforcer starts.
     pub fn from_file(path: impl Into<PathBuf>) -> Self {
-        Self { config: Some(path.into()), ..Self::default() }
+        Self {
+            config: Some(path.into()),
+            ..Self::default()
+        }
     }
 
     /// With what the file says now beneath them.
     pub(crate) fn with_file(&self) -> Result<Self, Error> {
-        let Some(path) = &self.config else { return Ok(self.clone()) };
+        let Some(path) = &self.config else {
+            return Ok(self.clone());
+        };
         let mut filed: Self = settings::read(path)?;
         settings::anchor(&mut filed.cache_dir, path);
         if filed.decision_log.as_deref() != Some("-".as_ref()) {
             settings::anchor(&mut filed.decision_log, path);
         }
-        filed.cache_dir.get_or_insert_with(|| path.with_extension("cache"));
+        filed
+            .cache_dir
+            .get_or_insert_with(|| path.with_extension("cache"));
         Ok(settings::overlay(&filed, self)?)
     }
 
@@ -131,13 +149,19 @@ impl Settings {
     }
 
     pub(crate) fn root(&self) -> Result<VerifyingKey, Error> {
-        let key = hex::decode(required("root", &self.root)?).ok().and_then(|bytes| bytes[..].try_into().ok());
+        let key = hex::decode(required("root", &self.root)?)
+            .ok()
+            .and_then(|bytes| bytes[..].try_into().ok());
         key.ok_or_else(|| Error::new("root is not an Ed25519 key in hex"))
     }
 }
 
 pub(crate) fn required<T: Clone>(name: &str, setting: &Option<T>) -> Result<T, Error> {
-    let missing = || format!("the setting {name} is missing; pass --config with what `bitcard enforcer add` prints");
+    let missing = || {
+        format!(
+            "the setting {name} is missing; pass --config with what `bitcard enforcer add` prints"
+        )
+    };
     setting.clone().ok_or_else(|| Error::new(missing()))
 }
 
@@ -171,13 +195,23 @@ impl TryFrom<&Settings> for Rules {
     fn try_from(given: &Settings) -> Result<Self, Error> {
         let header = |name: &Option<String>, usual| {
             let name = name.as_deref().unwrap_or(usual);
-            name.parse().map_err(|_| Error::new(format!("{name:?} is not the name of a header")))
+            name.parse()
+                .map_err(|_| Error::new(format!("{name:?} is not the name of a header")))
         };
         // The cookie outlives the card, so that a reader who returns late can be renewed. Browsers allow 400 days.
         let mut cookie_attributes = "; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax".to_owned();
         cookie_attributes.extend((given.cookie_secure != Some(false)).then_some("; Secure"));
-        cookie_attributes.extend(given.cookie_domain.iter().map(|domain| format!("; Domain={domain}")));
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(8);
+        cookie_attributes.extend(
+            given
+                .cookie_domain
+                .iter()
+                .map(|domain| format!("; Domain={domain}")),
+        );
+        let cores = || {
+            std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(8)
+        };
         let rules = Self {
             site: required("site", &given.site)?,
             leeway: Span::or(given.leeway, 60),
@@ -186,7 +220,10 @@ impl TryFrom<&Settings> for Rules {
             card_cache_bytes: given.card_cache_bytes.unwrap_or(32 << 20),
             deny_encoded_slashes: given.deny_encoded_slashes == Some(true),
             shadow: given.shadow == Some(true),
-            listen: given.listen.clone().unwrap_or(Address::Tcp(([127, 0, 0, 1], 7402).into())),
+            listen: given
+                .listen
+                .clone()
+                .unwrap_or(Address::Tcp(([127, 0, 0, 1], 7402).into())),
             grpc_listen: given.grpc_listen.clone(),
             workers: given.workers.unwrap_or_else(cores),
             target_header: header(&given.target_header, "x-forwarded-uri")?,
@@ -201,20 +238,53 @@ impl TryFrom<&Settings> for Rules {
             drain_timeout: Span::or(given.drain_timeout, 10),
         };
         let is_word = |text: &String| {
-            !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+            !text.is_empty()
+                && text
+                    .bytes()
+                    .all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
         };
         let faults = [
             (rules.leeway > MAX_LEEWAY, "leeway is at most 15m"),
-            (rules.max_staleness.is_some_and(|limit| limit.as_secs() < 5), "max_staleness is at least 5s"),
-            (!(300..=card::MAX_LENGTH).contains(&rules.max_card_length), "max_card_length runs from 300 to 16384"),
-            (!(1..=1024).contains(&rules.workers), "workers runs from 1 to 1024"),
-            (!(8192..=1 << 20).contains(&rules.max_header_bytes), "max_header_bytes runs from 8192 to 1048576"),
-            (!(1..=1 << 20).contains(&rules.max_connections), "max_connections runs from 1 to 1048576"),
-            (rules.idle_timeout < Duration::from_secs(1), "idle_timeout is at least 1s"),
-            (rules.target_header == rules.host_header, "target_header and host_header must differ"),
-            (!given.cookie_domain.iter().all(is_word), "cookie_domain is a name such as example.org"),
-            (!given.query_parameter.iter().all(is_word), "query_parameter has only letters, digits and `-._`"),
+            (
+                rules.max_staleness.is_some_and(|limit| limit.as_secs() < 5),
+                "max_staleness is at least 5s",
+            ),
+            (
+                !(300..=card::MAX_LENGTH).contains(&rules.max_card_length),
+                "max_card_length runs from 300 to 16384",
+            ),
+            (
+                !(1..=1024).contains(&rules.workers),
+                "workers runs from 1 to 1024",
+            ),
+            (
+                !(8192..=1 << 20).contains(&rules.max_header_bytes),
+                "max_header_bytes runs from 8192 to 1048576",
+            ),
+            (
+                !(1..=1 << 20).contains(&rules.max_connections),
+                "max_connections runs from 1 to 1048576",
+            ),
+            (
+                rules.idle_timeout < Duration::from_secs(1),
+                "idle_timeout is at least 1s",
+            ),
+            (
+                rules.target_header == rules.host_header,
+                "target_header and host_header must differ",
+            ),
+            (
+                !given.cookie_domain.iter().all(is_word),
+                "cookie_domain is a name such as example.org",
+            ),
+            (
+                !given.query_parameter.iter().all(is_word),
+                "query_parameter has only letters, digits and `-._`",
+            ),
         ];
-        faults.into_iter().find(|fault| fault.0).map_or(Ok(rules), |fault| Err(Error::new(fault.1)))
+        faults
+            .into_iter()
+            .find(|fault| fault.0)
+            .map_or(Ok(rules), |fault| Err(Error::new(fault.1)))
     }
 }

@@ -13,7 +13,9 @@ use std::{
 };
 
 use arc_swap::ArcSwap;
-use bitcard_common::{CardId, DocumentNumber, Pseudonym, Revision, Timestamp, card::Claims, policy::Policy};
+use bitcard_common::{
+    CardId, DocumentNumber, Pseudonym, Revision, Timestamp, card::Claims, policy::Policy,
+};
 use bitcard_proto::v1;
 use bitcard_support::{files, lock};
 use serde::{Deserialize, Serialize};
@@ -70,14 +72,28 @@ pub(crate) struct Strikes {
     file: PathBuf,
 }
 
-fn counts(policy: &Policy, customer: Pseudonym, at: Timestamp, revision: Revision, now: Timestamp) -> bool {
-    at > now.minus(policy.strike_window()) && policy.standing(customer).is_none_or(|held| revision >= held.strikes_from)
+fn counts(
+    policy: &Policy,
+    customer: Pseudonym,
+    at: Timestamp,
+    revision: Revision,
+    now: Timestamp,
+) -> bool {
+    at > now.minus(policy.strike_window())
+        && policy
+            .standing(customer)
+            .is_none_or(|held| revision >= held.strikes_from)
 }
 
 fn out(strikes: &[Strike]) -> Option<Out> {
     let limit = strikes.last()?.limit;
     let first = &strikes[strikes.len().checked_sub(limit.get() as usize)?];
-    Some(Out { limit, at: first.at, revision: first.revision, until: Timestamp::MAX })
+    Some(Out {
+        limit,
+        at: first.at,
+        revision: first.revision,
+        until: Timestamp::MAX,
+    })
 }
 
 impl Strikes {
@@ -85,44 +101,93 @@ impl Strikes {
     pub(crate) fn open(folder: &Path) -> Self {
         let file = folder.join("strikes.json");
         let read = fs::read(&file).and_then(|bytes| Ok(serde_json::from_slice(&bytes)?));
-        let Saved { given, confirmed, strikes } = read.unwrap_or_else(|error| {
+        let Saved {
+            given,
+            confirmed,
+            strikes,
+        } = read.unwrap_or_else(|error| {
             if error.kind() != io::ErrorKind::NotFound {
                 tracing::warn!(%error, ?file, "unreported strikes are lost");
             }
             Saved::default()
         });
-        let mut ledger = Ledger { given, confirmed, held: strikes.len(), ..Ledger::default() };
-        strikes.into_iter().for_each(|strike| ledger.strikes.entry(strike.customer).or_default().push(strike));
-        let unconfirmed = ledger.strikes.iter().filter(|(_, own)| own.iter().any(|strike| strike.serial > confirmed));
-        let closed = unconfirmed.filter_map(|(&customer, own)| Some((customer, out(own)?))).collect();
-        Self { ledger: Mutex::new(ledger), out: ArcSwap::from_pointee(closed), given: Notify::new(), file }
+        let mut ledger = Ledger {
+            given,
+            confirmed,
+            held: strikes.len(),
+            ..Ledger::default()
+        };
+        strikes.into_iter().for_each(|strike| {
+            ledger
+                .strikes
+                .entry(strike.customer)
+                .or_default()
+                .push(strike)
+        });
+        let unconfirmed = ledger
+            .strikes
+            .iter()
+            .filter(|(_, own)| own.iter().any(|strike| strike.serial > confirmed));
+        let closed = unconfirmed
+            .filter_map(|(&customer, own)| Some((customer, out(own)?)))
+            .collect();
+        Self {
+            ledger: Mutex::new(ledger),
+            out: ArcSwap::from_pointee(closed),
+            given: Notify::new(),
+            file,
+        }
     }
 
     #[inline]
     pub(crate) fn closes(&self, policy: &Policy, claims: &Claims, now: Timestamp) -> bool {
         claims.strike_limit.is_some_and(|limit| {
             self.out.load().get(&claims.customer).is_some_and(|out| {
-                limit <= out.limit && now < out.until && counts(policy, claims.customer, out.at, out.revision, now)
+                limit <= out.limit
+                    && now < out.until
+                    && counts(policy, claims.customer, out.at, out.revision, now)
             })
         })
     }
 
-    pub(crate) fn give(&self, policy: &Policy, claims: &Claims, document: DocumentNumber, now: Timestamp) {
-        let (Some(limit), customer) = (claims.strike_limit, claims.customer) else { return };
+    pub(crate) fn give(
+        &self,
+        policy: &Policy,
+        claims: &Claims,
+        document: DocumentNumber,
+        now: Timestamp,
+    ) {
+        let (Some(limit), customer) = (claims.strike_limit, claims.customer) else {
+            return;
+        };
         let ledger = &mut *lock(&self.ledger);
         if ledger.held >= MAX_HELD {
             return;
         }
         let own = ledger.strikes.entry(customer).or_default();
-        ledger.held -= own.extract_if(.., |strike| !counts(policy, customer, strike.at, strike.revision, now)).count();
+        ledger.held -= own
+            .extract_if(.., |strike| {
+                !counts(policy, customer, strike.at, strike.revision, now)
+            })
+            .count();
         if own.iter().any(|strike| strike.document == document.0) {
             return;
         }
-        (ledger.given, ledger.held, ledger.unsaved) = (ledger.given.saturating_add(1), ledger.held + 1, true);
+        (ledger.given, ledger.held, ledger.unsaved) =
+            (ledger.given.saturating_add(1), ledger.held + 1, true);
         let (serial, revision) = (ledger.given, policy.revision());
-        own.push(Strike { serial, customer, card: claims.id, limit, document: document.0, at: now, revision });
+        own.push(Strike {
+            serial,
+            customer,
+            card: claims.id,
+            limit,
+            document: document.0,
+            at: now,
+            revision,
+        });
         if let Some(out) = out(own) {
-            self.out.store(Arc::new(self.out.load().update(customer, out)));
+            self.out
+                .store(Arc::new(self.out.load().update(customer, out)));
         }
         self.given.notify_one();
     }
@@ -134,7 +199,12 @@ impl Strikes {
         if serial >= ledger.given {
             return Vec::new();
         }
-        let mut due: Vec<_> = ledger.strikes.values().flatten().filter(|strike| strike.serial > serial).collect();
+        let mut due: Vec<_> = ledger
+            .strikes
+            .values()
+            .flatten()
+            .filter(|strike| strike.serial > serial)
+            .collect();
         due.sort_by_key(|strike| strike.serial);
         let message = |strike: &Strike| v1::Strike {
             serial: strike.serial,
@@ -151,7 +221,12 @@ impl Strikes {
         (ledger.confirmed, ledger.unsaved) = (serial.max(ledger.confirmed).min(ledger.given), true);
         let mut closed = imbl::HashMap::clone(&self.out.load());
         for (customer, out) in closed.iter_mut() {
-            if ledger.strikes.get(customer).and_then(|own| own.last()).is_none_or(|last| last.serial <= serial) {
+            if ledger
+                .strikes
+                .get(customer)
+                .and_then(|own| own.last())
+                .is_none_or(|last| last.serial <= serial)
+            {
                 out.until = out.until.min(now.plus(HANDOVER));
             }
         }
@@ -173,7 +248,9 @@ impl Strikes {
         let held = ledger.strikes.values().map(Vec::len).sum();
         ledger.unsaved |= std::mem::replace(&mut ledger.held, held) != held;
         let mut closed = imbl::HashMap::clone(&self.out.load());
-        closed.retain(|&customer, out| now < out.until && counts(policy, customer, out.at, out.revision, now));
+        closed.retain(|&customer, out| {
+            now < out.until && counts(policy, customer, out.at, out.revision, now)
+        });
         self.out.store(Arc::new(closed));
     }
 
@@ -184,9 +261,15 @@ impl Strikes {
             return Ok(());
         }
         let strikes = ledger.strikes.values().flatten().cloned().collect();
-        let saved = Saved { given: ledger.given, confirmed: ledger.confirmed, strikes };
+        let saved = Saved {
+            given: ledger.given,
+            confirmed: ledger.confirmed,
+            strikes,
+        };
         drop(ledger);
         let written = files::write_private(&self.file, serde_json::to_vec(&saved)?);
-        written.map_err(io::Error::other).inspect_err(|_| lock(&self.ledger).unsaved = true)
+        written
+            .map_err(io::Error::other)
+            .inspect_err(|_| lock(&self.ledger).unsaved = true)
     }
 }

@@ -36,28 +36,64 @@ pub(crate) struct Authority {
 
 impl Authority {
     pub(crate) fn new() -> Self {
-        let (root, key) = (SigningKey::from_bytes(&[1; 32]), SigningKey::from_bytes(&[2; 32]));
-        let signer = Signer { id: KeyId(1), voucher: vouch(&root, KeyId(1), &key.verifying_key()), key };
+        let (root, key) = (
+            SigningKey::from_bytes(&[1; 32]),
+            SigningKey::from_bytes(&[2; 32]),
+        );
+        let signer = Signer {
+            id: KeyId(1),
+            voucher: vouch(&root, KeyId(1), &key.verifying_key()),
+            key,
+        };
         let mut layout = Layout::default();
-        PATHS.iter().for_each(|(path, _)| layout.admit(b"", path.as_bytes()));
+        PATHS
+            .iter()
+            .for_each(|(path, _)| layout.admit(b"", path.as_bytes()));
         let place = |(&(path, access), number): (&(&str, Access), u32)| {
-            Edit::Paths(vec![(layout.fingerprint(b"", path.as_bytes()), Place::new(DocumentNumber(number), access))])
+            Edit::Paths(vec![(
+                layout.fingerprint(b"", path.as_bytes()),
+                Place::new(DocumentNumber(number), access),
+            )])
         };
         let facts = [
             Fact::Layout(layout),
             Fact::Key(signer.id, Some(signer.key.verifying_key().to_bytes())),
-            Fact::Epoch(EpochId(1), Some(EpochHeader { width: width(), secret: SECRET, mark: Mark::Plain })),
+            Fact::Epoch(
+                EpochId(1),
+                Some(EpochHeader {
+                    width: width(),
+                    secret: SECRET,
+                    mark: Mark::Plain,
+                }),
+            ),
         ];
-        let bits = Edit::Bits { epoch: EpochId(1), first: DocumentNumber(0), bits: (0..PATHS.len() as u16).collect() };
+        let bits = Edit::Bits {
+            epoch: EpochId(1),
+            first: DocumentNumber(0),
+            bits: (0..PATHS.len() as u16).collect(),
+        };
         let policy = Policy::empty(LibraryId::of_root(&root.verifying_key()));
-        let mut authority = Self { root, signer, policy, head: Hash::default() };
-        authority.change(facts.map(Edit::Fact).into_iter().chain(PATHS.iter().zip(0..).map(place)).chain([bits]));
+        let mut authority = Self {
+            root,
+            signer,
+            policy,
+            head: Hash::default(),
+        };
+        authority.change(
+            facts
+                .map(Edit::Fact)
+                .into_iter()
+                .chain(PATHS.iter().zip(0..).map(place))
+                .chain([bits]),
+        );
         authority
     }
 
     /// Each edit gets a part of its own.
     pub(crate) fn change(&mut self, edits: impl IntoIterator<Item = Edit>) -> Sealed {
-        let applied = edits.into_iter().filter(|edit| self.policy.apply(edit).is_ok());
+        let applied = edits
+            .into_iter()
+            .filter(|edit| self.policy.apply(edit).is_ok());
         let parts = applied.flat_map(|edit| to_parts([edit])).collect();
         self.policy.set_revision(self.policy.revision().next());
         let sealed = self.signer.seal(self.statement(HeaderKind::Change), parts);
@@ -66,7 +102,10 @@ impl Authority {
     }
 
     pub(crate) fn snapshot(&self) -> Sealed {
-        self.signer.seal(self.statement(HeaderKind::Snapshot), to_parts(self.policy.snapshot()))
+        self.signer.seal(
+            self.statement(HeaderKind::Snapshot),
+            to_parts(self.policy.snapshot()),
+        )
     }
 
     pub(crate) fn statement(&self, kind: HeaderKind) -> Statement {
@@ -93,7 +132,13 @@ impl Authority {
             needs: Revision::default(),
             horizon: PATHS.len() as u32,
             strike_limit: None,
-            bits: Bits::union(&Hasher::new(&SECRET), width(), depth, Salt(0), [(DocumentNumber(0), 0)]),
+            bits: Bits::union(
+                &Hasher::new(&SECRET),
+                width(),
+                depth,
+                Salt(0),
+                [(DocumentNumber(0), 0)],
+            ),
         };
         card::sign(&claims, self.signer.id, &self.signer.key).unwrap_or_default()
     }
@@ -102,8 +147,11 @@ impl Authority {
     pub(crate) fn checker(&self, mut settings: crate::Settings) -> Option<crate::Checker> {
         settings.site = Some("edge".into());
         let rules = crate::settings::Rules::try_from(&settings).ok()?;
-        let (shared, _) =
-            crate::enforcer::Shared::new(rules, crate::strikes::Strikes::open("/nonexistent".as_ref()), None);
+        let (shared, _) = crate::enforcer::Shared::new(
+            rules,
+            crate::strikes::Strikes::open("/nonexistent".as_ref()),
+            None,
+        );
         shared.policy.store(Some(self.policy.clone().into()));
         Some(crate::Checker::new(shared))
     }

@@ -3,7 +3,9 @@
 use bitcard_common::{
     BadId, CardId, DocumentNumber, EpochId, KeyId, Timestamp,
     bits::{BitsError, Width},
-    policy::{Cutoff, Edit, EpochHeader, Fact, Fingerprint, Layout, Lineage, Mark, Place, Standing},
+    policy::{
+        Cutoff, Edit, EpochHeader, Fact, Fingerprint, Layout, Lineage, Mark, Place, Standing,
+    },
     positions::Secret,
 };
 use bytes::Bytes;
@@ -33,14 +35,21 @@ pub enum PartError {
 
 /// Encodes edits as parts, each at most about twice [`CHUNK_BYTES`].
 pub fn to_parts(edits: impl IntoIterator<Item = Edit>) -> Vec<Bytes> {
-    let edits = edits.into_iter().flat_map(to_wire).map(|edit| v1::Edit { edit: Some(edit) });
-    chunks(edits, Message::encoded_len).map(|edits| v1::Part { edits }.encode_to_vec().into()).collect()
+    let edits = edits
+        .into_iter()
+        .flat_map(to_wire)
+        .map(|edit| v1::Edit { edit: Some(edit) });
+    chunks(edits, Message::encoded_len)
+        .map(|edits| v1::Part { edits }.encode_to_vec().into())
+        .collect()
 }
 
 /// The edits of one part.
 pub fn from_part(part: Bytes) -> Result<Vec<Edit>, PartError> {
     let edits = v1::Part::decode(part)?.edits.into_iter();
-    edits.map(|edit| from_wire(edit.edit.ok_or(PartError::Unknown("an edit"))?)).collect()
+    edits
+        .map(|edit| from_wire(edit.edit.ok_or(PartError::Unknown("an edit"))?))
+        .collect()
 }
 
 fn to_wire(edit: Edit) -> Vec<Wire> {
@@ -55,14 +64,25 @@ fn to_wire(edit: Edit) -> Vec<Wire> {
                 }
                 Wire::Paths(bytes.into())
             };
-            entries.chunks(CHUNK_BYTES / PATH_BYTES).map(encode).collect()
+            entries
+                .chunks(CHUNK_BYTES / PATH_BYTES)
+                .map(encode)
+                .collect()
         }
         Edit::Bits { epoch, first, bits } => {
             let encode = |(first_document, run): (u32, &[u16])| {
                 let bits = run.iter().flat_map(|bit| bit.to_be_bytes()).collect();
-                Wire::Bits(v1::BitsEdit { epoch: epoch.0, first_document, bits })
+                Wire::Bits(v1::BitsEdit {
+                    epoch: epoch.0,
+                    first_document,
+                    bits,
+                })
             };
-            (first.0..).step_by(CHUNK_BYTES / 2).zip(bits.chunks(CHUNK_BYTES / 2)).map(encode).collect()
+            (first.0..)
+                .step_by(CHUNK_BYTES / 2)
+                .zip(bits.chunks(CHUNK_BYTES / 2))
+                .map(encode)
+                .collect()
         }
     }
 }
@@ -70,33 +90,59 @@ fn to_wire(edit: Edit) -> Vec<Wire> {
 fn fact_to_wire(fact: Fact) -> Wire {
     let copy = Bytes::copy_from_slice;
     match fact {
-        Fact::Layout(Layout { fingerprint_key, prefix_levels, hosts }) => {
-            Wire::Layout(v1::LayoutEdit { fingerprint_key: copy(&fingerprint_key.0), prefix_levels, hosts })
-        }
+        Fact::Layout(Layout {
+            fingerprint_key,
+            prefix_levels,
+            hosts,
+        }) => Wire::Layout(v1::LayoutEdit {
+            fingerprint_key: copy(&fingerprint_key.0),
+            prefix_levels,
+            hosts,
+        }),
         Fact::StrikeWindow(seconds) => Wire::StrikeWindowSeconds(seconds),
         Fact::Lifetime(seconds) => Wire::LifetimeSeconds(seconds),
-        Fact::Lineage(Lineage { ancestors, epochs, keys }) => Wire::Lineage(v1::LineageEdit {
+        Fact::Lineage(Lineage {
+            ancestors,
+            epochs,
+            keys,
+        }) => Wire::Lineage(v1::LineageEdit {
             ancestors: ancestors
                 .iter()
-                .map(|&(generation, documents)| v1::Ancestor { generation, documents })
+                .map(|&(generation, documents)| v1::Ancestor {
+                    generation,
+                    documents,
+                })
                 .collect(),
             epochs: epochs.iter().map(|id| id.0).collect(),
             keys: keys.iter().map(|id| id.0).collect(),
         }),
-        Fact::Key(id, key) => Wire::Key(v1::KeyEdit { id: id.0, public_key: key.map(|key| copy(&key)) }),
+        Fact::Key(id, key) => Wire::Key(v1::KeyEdit {
+            id: id.0,
+            public_key: key.map(|key| copy(&key)),
+        }),
         Fact::Epoch(id, header) => {
-            let header = header.map(|EpochHeader { width, secret, mark }| v1::EpochHeader {
-                width: width.get(),
-                secret: copy(&secret.0),
-                mark: mark as i32,
-            });
+            let header = header.map(
+                |EpochHeader {
+                     width,
+                     secret,
+                     mark,
+                 }| v1::EpochHeader {
+                    width: width.get(),
+                    secret: copy(&secret.0),
+                    mark: mark as i32,
+                },
+            );
             Wire::Epoch(v1::EpochEdit { id: id.0, header })
         }
-        Fact::Revocation(card, expiry) => {
-            Wire::Revocation(v1::RevocationEdit { card_id: copy(&card.0), expires_at: expiry.map(|at| at.0) })
-        }
+        Fact::Revocation(card, expiry) => Wire::Revocation(v1::RevocationEdit {
+            card_id: copy(&card.0),
+            expires_at: expiry.map(|at| at.0),
+        }),
         Fact::Standing(customer, standing) => {
-            let cutoff = |cutoff: &Cutoff| v1::Cutoff { before: copy(&cutoff.before.0), at: cutoff.at.0 };
+            let cutoff = |cutoff: &Cutoff| v1::Cutoff {
+                before: copy(&cutoff.before.0),
+                at: cutoff.at.0,
+            };
             let standing = standing.map(|standing| v1::Standing {
                 revoked_before: copy(&standing.revoked_before.0),
                 struck_before: copy(&standing.struck_before.0),
@@ -105,7 +151,10 @@ fn fact_to_wire(fact: Fact) -> Wire {
                 strikes_from: Some(standing.strikes_from.into()),
                 keep_until: standing.keep_until.0,
             });
-            Wire::Standing(v1::StandingEdit { pseudonym: copy(&customer.0), standing })
+            Wire::Standing(v1::StandingEdit {
+                pseudonym: copy(&customer.0),
+                standing,
+            })
         }
     }
 }
@@ -114,52 +163,100 @@ fn from_wire(edit: Wire) -> Result<Edit, PartError> {
     let fact = match edit {
         Wire::Paths(bytes) => {
             let entry = |&[ref fingerprint @ .., a, b, c, d]: &[u8; PATH_BYTES]| {
-                let place = Place::from_packed(u32::from_be_bytes([a, b, c, d])).ok_or(PartError::Unknown("an access"));
+                let place = Place::from_packed(u32::from_be_bytes([a, b, c, d]))
+                    .ok_or(PartError::Unknown("an access"));
                 place.map(|place| (Fingerprint::new(u128::from_be_bytes(*fingerprint)), place))
             };
-            return Ok(Edit::Paths(records(&bytes, "paths")?.iter().map(entry).collect::<Result<_, _>>()?));
+            return Ok(Edit::Paths(
+                records(&bytes, "paths")?
+                    .iter()
+                    .map(entry)
+                    .collect::<Result<_, _>>()?,
+            ));
         }
         Wire::Bits(edit) => {
-            let bits = records(&edit.bits, "bits")?.iter().copied().map(u16::from_be_bytes).collect();
-            return Ok(Edit::Bits { epoch: EpochId(edit.epoch), first: DocumentNumber(edit.first_document), bits });
+            let bits = records(&edit.bits, "bits")?
+                .iter()
+                .copied()
+                .map(u16::from_be_bytes)
+                .collect();
+            return Ok(Edit::Bits {
+                epoch: EpochId(edit.epoch),
+                first: DocumentNumber(edit.first_document),
+                bits,
+            });
         }
-        Wire::Layout(v1::LayoutEdit { fingerprint_key, prefix_levels, hosts }) => {
-            Fact::Layout(Layout { fingerprint_key: Secret(key(&fingerprint_key)?), prefix_levels, hosts })
-        }
+        Wire::Layout(v1::LayoutEdit {
+            fingerprint_key,
+            prefix_levels,
+            hosts,
+        }) => Fact::Layout(Layout {
+            fingerprint_key: Secret(key(&fingerprint_key)?),
+            prefix_levels,
+            hosts,
+        }),
         Wire::StrikeWindowSeconds(seconds) => Fact::StrikeWindow(seconds),
         Wire::LifetimeSeconds(seconds) => Fact::Lifetime(seconds),
         Wire::Lineage(edit) => Fact::Lineage(Lineage {
-            ancestors: edit.ancestors.iter().map(|ancestor| (ancestor.generation, ancestor.documents)).collect(),
+            ancestors: edit
+                .ancestors
+                .iter()
+                .map(|ancestor| (ancestor.generation, ancestor.documents))
+                .collect(),
             epochs: edit.epochs.into_iter().map(EpochId).collect(),
             keys: edit.keys.into_iter().map(KeyId).collect(),
         }),
-        Wire::Key(edit) => Fact::Key(KeyId(edit.id), edit.public_key.as_deref().map(key).transpose()?),
-        Wire::Epoch(edit) => Fact::Epoch(EpochId(edit.id), edit.header.map(epoch_header).transpose()?),
-        Wire::Revocation(edit) => Fact::Revocation(card_id(&edit.card_id)?, edit.expires_at.map(Timestamp)),
-        Wire::Standing(edit) => {
-            Fact::Standing(edit.pseudonym.as_ref().try_into()?, edit.standing.map(standing).transpose()?)
+        Wire::Key(edit) => Fact::Key(
+            KeyId(edit.id),
+            edit.public_key.as_deref().map(key).transpose()?,
+        ),
+        Wire::Epoch(edit) => {
+            Fact::Epoch(EpochId(edit.id), edit.header.map(epoch_header).transpose()?)
         }
+        Wire::Revocation(edit) => {
+            Fact::Revocation(card_id(&edit.card_id)?, edit.expires_at.map(Timestamp))
+        }
+        Wire::Standing(edit) => Fact::Standing(
+            edit.pseudonym.as_ref().try_into()?,
+            edit.standing.map(standing).transpose()?,
+        ),
     };
     Ok(Edit::Fact(fact))
 }
 
 fn epoch_header(header: v1::EpochHeader) -> Result<EpochHeader, PartError> {
-    let mark = match header.mark.try_into().map_err(|_| PartError::Unknown("a mark"))? {
+    let mark = match header
+        .mark
+        .try_into()
+        .map_err(|_| PartError::Unknown("a mark"))?
+    {
         v1::EpochMark::Unspecified => Mark::Plain,
         v1::EpochMark::Watched => Mark::Watched,
         v1::EpochMark::Recalled => Mark::Recalled,
     };
-    Ok(EpochHeader { width: Width::new(header.width)?, secret: Secret(key(&header.secret)?), mark })
+    Ok(EpochHeader {
+        width: Width::new(header.width)?,
+        secret: Secret(key(&header.secret)?),
+        mark,
+    })
 }
 
 fn standing(standing: v1::Standing) -> Result<Standing, PartError> {
-    let cutoff =
-        |cutoff: &v1::Cutoff| card_id(&cutoff.before).map(|before| Cutoff { before, at: Timestamp(cutoff.at) });
+    let cutoff = |cutoff: &v1::Cutoff| {
+        card_id(&cutoff.before).map(|before| Cutoff {
+            before,
+            at: Timestamp(cutoff.at),
+        })
+    };
     Ok(Standing {
         revoked_before: card_id(&standing.revoked_before)?,
         struck_before: card_id(&standing.struck_before)?,
         superseded_before: card_id(&standing.superseded_before)?,
-        cutoffs: standing.cutoffs.iter().map(cutoff).collect::<Result<_, _>>()?,
+        cutoffs: standing
+            .cutoffs
+            .iter()
+            .map(cutoff)
+            .collect::<Result<_, _>>()?,
         strikes_from: crate::revision(standing.strikes_from),
         keep_until: Timestamp(standing.keep_until),
     })
@@ -173,7 +270,10 @@ fn key<const N: usize>(bytes: &[u8]) -> Result<[u8; N], PartError> {
     bytes.try_into().map_err(|_| PartError::Length("a key"))
 }
 
-fn records<'a, const N: usize>(bytes: &'a [u8], what: &'static str) -> Result<&'a [[u8; N]], PartError> {
+fn records<'a, const N: usize>(
+    bytes: &'a [u8],
+    what: &'static str,
+) -> Result<&'a [[u8; N]], PartError> {
     match bytes.as_chunks() {
         (records, []) => Ok(records),
         _ => Err(PartError::Length(what)),
@@ -192,17 +292,36 @@ mod tests {
     #[test]
     fn a_large_policy_crosses_the_wire_whole_in_small_parts() {
         let documents = 300_000;
-        let layout = Layout { fingerprint_key: Secret([3; 16]), prefix_levels: 6, hosts: true };
-        let place = |n: u32| (layout.fingerprint(b"", &n.to_be_bytes()), Place::new(DocumentNumber(n), Access::Public));
+        let layout = Layout {
+            fingerprint_key: Secret([3; 16]),
+            prefix_levels: 6,
+            hosts: true,
+        };
+        let place = |n: u32| {
+            (
+                layout.fingerprint(b"", &n.to_be_bytes()),
+                Place::new(DocumentNumber(n), Access::Public),
+            )
+        };
         let mut paths: Vec<_> = (0..documents).map(place).collect();
         paths.sort_by_key(|entry| entry.0);
-        let header = EpochHeader { width: Width::MAX, secret: Secret([4; 16]), mark: Mark::Recalled };
+        let header = EpochHeader {
+            width: Width::MAX,
+            secret: Secret([4; 16]),
+            mark: Mark::Recalled,
+        };
         let standing = Standing {
             revoked_before: CardId::new(0, 1),
             struck_before: CardId::new(0, 2),
             superseded_before: CardId::new(0, 3),
-            cutoffs: vec![Cutoff { before: CardId::new(0, 4), at: Timestamp(5) }],
-            strikes_from: Revision { generation: 6, position: 7 },
+            cutoffs: vec![Cutoff {
+                before: CardId::new(0, 4),
+                at: Timestamp(5),
+            }],
+            strikes_from: Revision {
+                generation: 6,
+                position: 7,
+            },
             keep_until: Timestamp(8),
         };
         let edits = [
@@ -230,7 +349,10 @@ mod tests {
         for parts in [to_parts(edits), to_parts(sent.snapshot())] {
             assert!(parts.len() > 5 && parts.iter().all(|part| part.len() < 3 * CHUNK_BYTES));
             let mut received = Policy::empty(LibraryId::default());
-            parts.into_iter().flat_map(|part| from_part(part).unwrap()).for_each(|edit| received.apply(&edit).unwrap());
+            parts
+                .into_iter()
+                .flat_map(|part| from_part(part).unwrap())
+                .for_each(|edit| received.apply(&edit).unwrap());
             assert_eq!(received.state_hash(), sent.state_hash());
             assert!(received.snapshot().eq(sent.snapshot()));
         }
@@ -239,6 +361,9 @@ mod tests {
     #[test]
     fn an_edit_of_an_unknown_kind_is_refused() {
         // One edit whose only field has the number 15.
-        assert!(matches!(from_part(Bytes::from_static(&[0x0a, 2, 0x78, 1])), Err(PartError::Unknown("an edit"))));
+        assert!(matches!(
+            from_part(Bytes::from_static(&[0x0a, 2, 0x78, 1])),
+            Err(PartError::Unknown("an edit"))
+        ));
     }
 }

@@ -9,13 +9,23 @@ use std::time::Duration;
 pub use words::Word;
 
 /// The messages and services of the package `bitcard.v1`.
-#[allow(clippy::all, clippy::restriction, rustdoc::all, reason = "generated code")]
+#[allow(
+    clippy::all,
+    clippy::restriction,
+    rustdoc::all,
+    reason = "generated code"
+)]
 pub mod v1 {
     tonic::include_proto!("bitcard.v1");
 }
 
 /// As much of Envoy's external authorisation service as an enforcer uses.
-#[allow(clippy::all, clippy::restriction, rustdoc::all, reason = "generated code")]
+#[allow(
+    clippy::all,
+    clippy::restriction,
+    rustdoc::all,
+    reason = "generated code"
+)]
 pub mod envoy {
     tonic::include_proto!("envoy.service.auth.v3");
 }
@@ -35,7 +45,10 @@ pub const HEARTBEAT: Duration = Duration::from_secs(2);
 pub const SILENCE_LIMIT: Duration = Duration::from_secs(8);
 
 /// Cuts `items` into runs of about [`CHUNK_BYTES`], lazily. No items give no runs.
-pub fn chunks<T>(items: impl IntoIterator<Item = T>, size: impl Fn(&T) -> usize) -> impl Iterator<Item = Vec<T>> {
+pub fn chunks<T>(
+    items: impl IntoIterator<Item = T>,
+    size: impl Fn(&T) -> usize,
+) -> impl Iterator<Item = Vec<T>> {
     /// The tag and length before each item.
     const FRAMING: usize = 4;
     let mut items = items.into_iter().fuse();
@@ -53,13 +66,19 @@ pub fn chunks<T>(items: impl IntoIterator<Item = T>, size: impl Fn(&T) -> usize)
 
 impl From<bitcard_common::Revision> for v1::Revision {
     fn from(revision: bitcard_common::Revision) -> Self {
-        Self { generation: revision.generation, position: revision.position }
+        Self {
+            generation: revision.generation,
+            position: revision.position,
+        }
     }
 }
 
 impl From<v1::Revision> for bitcard_common::Revision {
     fn from(revision: v1::Revision) -> Self {
-        Self { generation: revision.generation, position: revision.position }
+        Self {
+            generation: revision.generation,
+            position: revision.position,
+        }
     }
 }
 

@@ -62,7 +62,8 @@ pub struct Sealed {
 impl Sealed {
     /// The messages that carry it.
     pub fn pieces(&self) -> impl Iterator<Item = Piece> {
-        std::iter::once(Piece::Header(self.header.clone())).chain(self.parts.iter().cloned().map(Piece::Part))
+        std::iter::once(Piece::Header(self.header.clone()))
+            .chain(self.parts.iter().cloned().map(Piece::Part))
     }
 
     pub fn bytes(&self) -> usize {
@@ -77,7 +78,8 @@ pub fn vouch(root: &SigningKey, id: KeyId, key: &VerifyingKey) -> Signature {
 
 /// Whether the root made this voucher.
 pub fn is_vouched(root: &VerifyingKey, id: KeyId, key: &VerifyingKey, voucher: &Signature) -> bool {
-    root.verify_strict(&voucher_message(id, key.as_bytes()), voucher).is_ok()
+    root.verify_strict(&voucher_message(id, key.as_bytes()), voucher)
+        .is_ok()
 }
 
 fn voucher_message(id: KeyId, key: &[u8]) -> Vec<u8> {
@@ -101,15 +103,25 @@ impl Signer {
             state_hash: statement.state_hash.0,
             time: statement.time.0,
             required_features: Vec::new(),
-            part_hashes: parts.iter().map(|part| Hash::of(part).0.to_vec().into()).collect(),
+            part_hashes: parts
+                .iter()
+                .map(|part| Hash::of(part).0.to_vec().into())
+                .collect(),
         };
-        Sealed { header: self.sign(&header), parts }
+        Sealed {
+            header: self.sign(&header),
+            parts,
+        }
     }
 
     pub fn sign(&self, header: &v1::Header) -> v1::SignedHeader {
         let header = header.encode_to_vec();
         v1::SignedHeader {
-            signature: self.key.sign(&[HEADER_CONTEXT, &header].concat()).to_vec().into(),
+            signature: self
+                .key
+                .sign(&[HEADER_CONTEXT, &header].concat())
+                .to_vec()
+                .into(),
             header: header.into(),
             signer: Some(v1::Voucher {
                 key_id: self.id.0,
@@ -148,14 +160,27 @@ impl Verifier {
         let voucher = signed.signer.as_ref().ok_or(HeaderError::Unvouched)?;
         let key = self.vouched_key(voucher).ok_or(HeaderError::Unvouched)?;
         Signature::from_slice(&signed.signature)
-            .and_then(|signature| key.verify_strict(&[HEADER_CONTEXT, &signed.header].concat(), &signature))
+            .and_then(|signature| {
+                key.verify_strict(&[HEADER_CONTEXT, &signed.header].concat(), &signature)
+            })
             .map_err(|_| HeaderError::BadSignature)?;
 
-        let header = v1::Header::decode(signed.header.clone()).map_err(|_| HeaderError::Malformed)?;
-        if let Some(feature) = header.required_features.iter().find(|name| !FEATURES.contains(&name.as_str())) {
+        let header =
+            v1::Header::decode(signed.header.clone()).map_err(|_| HeaderError::Malformed)?;
+        if let Some(feature) = header
+            .required_features
+            .iter()
+            .find(|name| !FEATURES.contains(&name.as_str()))
+        {
             return Err(HeaderError::Feature(feature.clone()));
         }
-        let hash = |bytes: &Bytes| bytes.as_ref().try_into().map(Hash).map_err(|_| HeaderError::Malformed);
+        let hash = |bytes: &Bytes| {
+            bytes
+                .as_ref()
+                .try_into()
+                .map(Hash)
+                .map_err(|_| HeaderError::Malformed)
+        };
         let statement = Statement {
             kind: header.kind(),
             revision: crate::revision(header.revision),
@@ -168,8 +193,17 @@ impl Verifier {
             HeaderKind::Change => Hash::of(&signed.header),
             HeaderKind::Snapshot | HeaderKind::Heartbeat => statement.chain,
         };
-        let part_hashes = header.part_hashes.iter().map(hash).collect::<Result<_, _>>()?;
-        Ok(VerifiedHeader { statement, signer: KeyId(voucher.key_id), head, part_hashes })
+        let part_hashes = header
+            .part_hashes
+            .iter()
+            .map(hash)
+            .collect::<Result<_, _>>()?;
+        Ok(VerifiedHeader {
+            statement,
+            signer: KeyId(voucher.key_id),
+            head,
+            part_hashes,
+        })
     }
 
     fn vouched_key(&mut self, voucher: &v1::Voucher) -> Option<VerifyingKey> {

@@ -36,6 +36,9 @@ words! {
     RolloutPhase "ROLLOUT_PHASE_",
 }
 
-pub(crate) fn serialize<W: Word, S: serde::Serializer>(value: &i32, serializer: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn serialize<W: Word, S: serde::Serializer>(
+    value: &i32,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&W::try_from(*value).unwrap_or_default().word())
 }

@@ -12,7 +12,11 @@ pub struct Backoff {
 
 impl Backoff {
     pub const fn new(first: Duration, ceiling: Duration) -> Self {
-        Self { first, ceiling, next: first }
+        Self {
+            first,
+            ceiling,
+            next: first,
+        }
     }
 
     /// Between half of the current step and all of it.

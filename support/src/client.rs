@@ -10,7 +10,9 @@ use tonic::{
     service::{Interceptor, interceptor::InterceptedService},
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Uri},
 };
-use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
+use tonic_health::pb::{
+    HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+};
 
 use crate::describe;
 
@@ -69,7 +71,9 @@ impl Context {
     pub fn check(&self) -> Result<(), ConnectError> {
         Bearer::new(&self.token)?;
         self.authority.first().ok_or(ConnectError::NoAddress)?;
-        self.authority.iter().try_for_each(|address| self.endpoint(address).map(drop))
+        self.authority
+            .iter()
+            .try_for_each(|address| self.endpoint(address).map(drop))
     }
 
     /// Connects to the first member that is in touch with a majority, or else to any that answers.
@@ -80,10 +84,14 @@ impl Context {
             tokio::time::sleep(HEAD_START * place).await;
             let channel = self.channel(address).await?;
             let mut health = HealthClient::new(channel.clone());
-            let asked = tokio::time::timeout(CONNECT_LIMIT, health.check(HealthCheckRequest::default()));
+            let asked =
+                tokio::time::timeout(CONNECT_LIMIT, health.check(HealthCheckRequest::default()));
             let serving = self.authority.len() == 1
                 || matches!(asked.await, Ok(Ok(answer)) if answer.get_ref().status() == ServingStatus::Serving);
-            Ok((InterceptedService::new(channel, Bearer::new(&self.token)?), serving))
+            Ok((
+                InterceptedService::new(channel, Bearer::new(&self.token)?),
+                serving,
+            ))
         };
         let mut attempts = FuturesUnordered::new();
         for place in self.authority.iter().zip(0..) {
@@ -102,30 +110,47 @@ impl Context {
 
     /// A connection that is made at its first use, and again whenever it has broken.
     pub fn connect_lazily(&self, address: &str) -> Result<Connection, ConnectError> {
-        Ok(InterceptedService::new(self.endpoint(address)?.connect_lazy(), Bearer::new(&self.token)?))
+        Ok(InterceptedService::new(
+            self.endpoint(address)?.connect_lazy(),
+            Bearer::new(&self.token)?,
+        ))
     }
 
     pub async fn connect_to(&self, address: &str) -> Result<Connection, ConnectError> {
-        Ok(InterceptedService::new(self.channel(address).await?, Bearer::new(&self.token)?))
+        Ok(InterceptedService::new(
+            self.channel(address).await?,
+            Bearer::new(&self.token)?,
+        ))
     }
 
     /// A channel that sends no token.
     pub async fn channel(&self, address: &str) -> Result<Channel, ConnectError> {
-        let unreachable = |cause| ConnectError::Unreachable { address: address.into(), cause };
+        let unreachable = |cause| ConnectError::Unreachable {
+            address: address.into(),
+            cause,
+        };
         match tokio::time::timeout(CONNECT_LIMIT, self.endpoint(address)?.connect()).await {
             Ok(Ok(channel)) => Ok(channel),
-            Ok(Err(error)) => Err(unreachable(describe(std::error::Error::source(&error).unwrap_or(&error)))),
-            Err(_) => Err(unreachable(format!("no answer within {} s", CONNECT_LIMIT.as_secs()))),
+            Ok(Err(error)) => Err(unreachable(describe(
+                std::error::Error::source(&error).unwrap_or(&error),
+            ))),
+            Err(_) => Err(unreachable(format!(
+                "no answer within {} s",
+                CONNECT_LIMIT.as_secs()
+            ))),
         }
     }
 
     fn endpoint(&self, address: &str) -> Result<Endpoint, ConnectError> {
         let name = host_of(address)?;
-        let endpoint = Endpoint::from_shared(address.to_owned()).map_err(|_| ConnectError::Address(address.into()))?;
+        let endpoint = Endpoint::from_shared(address.to_owned())
+            .map_err(|_| ConnectError::Address(address.into()))?;
         if !self.ca.contains("-----BEGIN CERTIFICATE-----") {
             return Err(ConnectError::Certificate);
         }
-        let tls = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(&self.ca)).domain_name(name);
+        let tls = ClientTlsConfig::new()
+            .ca_certificate(Certificate::from_pem(&self.ca))
+            .domain_name(name);
         endpoint
             .connect_timeout(CONNECT_LIMIT)
             .http2_keep_alive_interval(PING_INTERVAL)
@@ -137,9 +162,16 @@ impl Context {
 
 /// The host of an `https://host:port` address. No other scheme will do: a token is never sent in the clear.
 pub fn host_of(address: &str) -> Result<String, ConnectError> {
-    let uri = address.parse::<Uri>().ok().filter(|uri| uri.scheme_str() == Some("https") && uri.path() == "/");
-    let host = uri.as_ref().filter(|uri| uri.port().is_some()).and_then(Uri::host);
-    host.map(|host| host.trim_matches(['[', ']']).into()).ok_or_else(|| ConnectError::Address(address.into()))
+    let uri = address
+        .parse::<Uri>()
+        .ok()
+        .filter(|uri| uri.scheme_str() == Some("https") && uri.path() == "/");
+    let host = uri
+        .as_ref()
+        .filter(|uri| uri.port().is_some())
+        .and_then(Uri::host);
+    host.map(|host| host.trim_matches(['[', ']']).into())
+        .ok_or_else(|| ConnectError::Address(address.into()))
 }
 
 /// Puts the token on every call.
@@ -148,7 +180,9 @@ pub struct Bearer(AsciiMetadataValue);
 
 impl Bearer {
     fn new(token: &Token) -> Result<Self, ConnectError> {
-        let mut value: AsciiMetadataValue = format!("Bearer {}", token.0).parse().map_err(|_| ConnectError::Token)?;
+        let mut value: AsciiMetadataValue = format!("Bearer {}", token.0)
+            .parse()
+            .map_err(|_| ConnectError::Token)?;
         value.set_sensitive(true);
         Ok(Self(value))
     }
@@ -156,7 +190,9 @@ impl Bearer {
 
 impl Interceptor for Bearer {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        request.metadata_mut().insert("authorization", self.0.clone());
+        request
+            .metadata_mut()
+            .insert("authorization", self.0.clone());
         Ok(request)
     }
 }

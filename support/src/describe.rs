@@ -17,7 +17,9 @@ pub fn enforcer_state(enforcer: &v1::Enforcer) -> String {
         _ if !enforcer.connected => "offline".into(),
         _ if !enforcer.refusal.is_empty() => format!("refuses: {}", enforcer.refusal),
         (Some((epoch, why)), _) => format!("refuses epoch {epoch}: {why}"),
-        _ if !enforcer.disk_error.is_empty() => format!("cannot write its disk: {}", enforcer.disk_error),
+        _ if !enforcer.disk_error.is_empty() => {
+            format!("cannot write its disk: {}", enforcer.disk_error)
+        }
         _ if enforcer.current => "current".into(),
         (_, Some(lag @ 1..)) => format!("behind by {lag}"),
         _ => "behind".into(),
@@ -25,7 +27,10 @@ pub fn enforcer_state(enforcer: &v1::Enforcer) -> String {
 }
 
 pub fn is_under_way(rollout: &v1::Rollout) -> bool {
-    matches!(rollout.phase(), RolloutPhase::Staging | RolloutPhase::Canary)
+    matches!(
+        rollout.phase(),
+        RolloutPhase::Staging | RolloutPhase::Canary
+    )
 }
 
 /// How far a rollout has come.
@@ -33,11 +38,16 @@ pub fn rollout(rollout: &v1::Rollout) -> String {
     let epoch = rollout.epoch;
     match (rollout.phase(), rollout.canary) {
         (RolloutPhase::Done, _) => format!("epoch {epoch} is active"),
-        (RolloutPhase::RolledBack, _) => format!("epoch {epoch} was rolled back: {}", printable(&rollout.reason)),
+        (RolloutPhase::RolledBack, _) => format!(
+            "epoch {epoch} was rolled back: {}",
+            printable(&rollout.reason)
+        ),
         (RolloutPhase::Canary, Some(canary)) => {
             let until = canary
                 .seconds
-                .map_or("until it is activated".into(), |span| format!("for {}", Span(Duration::from_secs(span))));
+                .map_or("until it is activated".into(), |span| {
+                    format!("for {}", Span(Duration::from_secs(span)))
+                });
             format!(
                 "epoch {epoch} is a canary for {} of customers {until}, with {}",
                 percent(canary.share),
@@ -45,7 +55,11 @@ pub fn rollout(rollout: &v1::Rollout) -> String {
             )
         }
         _ => {
-            format!("epoch {epoch} has reached {} of {}", rollout.ready, counted(rollout.enforcers.into(), "enforcer"))
+            format!(
+                "epoch {epoch} has reached {} of {}",
+                rollout.ready,
+                counted(rollout.enforcers.into(), "enforcer")
+            )
         }
     }
 }

@@ -21,7 +21,11 @@ pub struct FileError {
 
 /// For `map_err`: `at("read", path)`.
 pub fn at(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> FileError {
-    move |cause| FileError { action, path: path.into(), cause }
+    move |cause| FileError {
+        action,
+        path: path.into(),
+        cause,
+    }
 }
 
 pub fn read_text(path: &Path) -> Result<String, FileError> {
@@ -30,20 +34,29 @@ pub fn read_text(path: &Path) -> Result<String, FileError> {
 
 /// Creates the folder, and those above it, for the owner alone. One that exists is left as it is.
 pub fn create_private_dir(path: &Path) -> Result<(), FileError> {
-    DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(at("create", path))
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path)
+        .map_err(at("create", path))
 }
 
 /// Takes away what others may do with the files in a folder.
 pub fn make_private(folder: &Path) -> Result<(), FileError> {
-    let restrict =
-        |entry: io::Result<fs::DirEntry>| fs::set_permissions(entry?.path(), fs::Permissions::from_mode(0o600));
-    fs::read_dir(folder).and_then(|mut entries| entries.try_for_each(restrict)).map_err(at("restrict", folder))
+    let restrict = |entry: io::Result<fs::DirEntry>| {
+        fs::set_permissions(entry?.path(), fs::Permissions::from_mode(0o600))
+    };
+    fs::read_dir(folder)
+        .and_then(|mut entries| entries.try_for_each(restrict))
+        .map_err(at("restrict", folder))
 }
 
 /// Replaces the file with one that only its owner can read.
 pub fn write_private(path: &Path, content: impl AsRef<[u8]>) -> Result<(), FileError> {
     let mut draft = Draft::new(path)?;
-    draft.write_all(content.as_ref()).map_err(at("write", path))?;
+    draft
+        .write_all(content.as_ref())
+        .map_err(at("write", path))?;
     draft.commit().map(drop)
 }
 
@@ -60,8 +73,12 @@ impl Draft {
     pub fn new(path: &Path) -> Result<Self, FileError> {
         // Creating it in two steps keeps the draft's random name out of the error.
         fs::metadata(folder_of(path)).map_err(at("write", path))?;
-        let file = NamedTempFile::with_prefix_in(Self::PREFIX, folder_of(path)).map_err(at("write", path))?;
-        Ok(Self { file, path: path.into() })
+        let file = NamedTempFile::with_prefix_in(Self::PREFIX, folder_of(path))
+            .map_err(at("write", path))?;
+        Ok(Self {
+            file,
+            path: path.into(),
+        })
     }
 
     /// For reading back what was written.
@@ -73,7 +90,9 @@ impl Draft {
     pub fn commit(self) -> Result<File, FileError> {
         let Self { file, path } = self;
         file.as_file().sync_all().map_err(at("write", &path))?;
-        let file = file.persist(&path).map_err(|failed| at("write", &path)(failed.error))?;
+        let file = file
+            .persist(&path)
+            .map_err(|failed| at("write", &path)(failed.error))?;
         sync_folder_of(&path)?;
         Ok(file)
     }
@@ -91,11 +110,15 @@ impl Write for Draft {
 
 /// Makes the creation, renaming or removal of `path` durable.
 pub fn sync_folder_of(path: &Path) -> Result<(), FileError> {
-    File::open(folder_of(path)).and_then(|folder| folder.sync_all()).map_err(at("sync", folder_of(path)))
+    File::open(folder_of(path))
+        .and_then(|folder| folder.sync_all())
+        .map_err(at("sync", folder_of(path)))
 }
 
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Keeps other processes out of a folder until it is dropped or this process ends.
@@ -109,9 +132,10 @@ impl FolderLock {
         let folder = File::open(path).map_err(at("open", path))?;
         match flock(&folder, FlockOperation::NonBlockingLockExclusive) {
             Ok(()) => Ok(Self { _folder: folder }),
-            Err(rustix::io::Errno::WOULDBLOCK) => {
-                Err(at("lock", path)(io::Error::new(io::ErrorKind::WouldBlock, "another process is using it")))
-            }
+            Err(rustix::io::Errno::WOULDBLOCK) => Err(at("lock", path)(io::Error::new(
+                io::ErrorKind::WouldBlock,
+                "another process is using it",
+            ))),
             Err(errno) => Err(at("lock", path)(errno.into())),
         }
     }

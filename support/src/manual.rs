@@ -40,12 +40,27 @@ fn man(command: Command, out: &mut Vec<u8>) -> io::Result<()> {
     pending.reverse();
     while let Some(mut next) = pending.pop() {
         if next.has_subcommands() {
-            pending.extend(next.get_subcommands().cloned().collect::<Vec<_>>().into_iter().rev());
+            pending.extend(
+                next.get_subcommands()
+                    .cloned()
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .rev(),
+            );
             continue;
         }
-        writeln!(out, ".SH \"{}\"\n.nf", next.get_bin_name().unwrap_or_default().to_uppercase())?;
-        let help = next.render_help().to_string().replace('\\', "\\e").replace('-', "\\-");
-        help.lines().try_for_each(|line| writeln!(out, "\\&{line}"))?;
+        writeln!(
+            out,
+            ".SH \"{}\"\n.nf",
+            next.get_bin_name().unwrap_or_default().to_uppercase()
+        )?;
+        let help = next
+            .render_help()
+            .to_string()
+            .replace('\\', "\\e")
+            .replace('-', "\\-");
+        help.lines()
+            .try_for_each(|line| writeln!(out, "\\&{line}"))?;
         writeln!(out, ".fi")?;
     }
     Ok(())

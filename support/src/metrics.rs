@@ -24,7 +24,8 @@ impl Page {
     }
 
     pub fn flag(&mut self, name: &str, help: &str, value: bool) {
-        self.0.register(name, help, ConstGauge::new(i64::from(value)));
+        self.0
+            .register(name, help, ConstGauge::new(i64::from(value)));
     }
 
     pub fn counter(&mut self, name: &str, help: &str, value: u64) {
@@ -51,10 +52,26 @@ impl Page {
             "The position of the last change within its generation",
             policy.revision().position as f64,
         );
-        self.gauge("generation", "Grows at each restore", policy.revision().generation.into());
-        self.gauge("live_epochs", "Epochs that enforcers hold", policy.epochs().count() as f64);
-        self.gauge("paths", "Known paths, withdrawn ones included", policy.paths() as f64);
-        self.gauge("revocations", "Revoked cards that have not expired", policy.revocations().len() as f64);
+        self.gauge(
+            "generation",
+            "Grows at each restore",
+            policy.revision().generation.into(),
+        );
+        self.gauge(
+            "live_epochs",
+            "Epochs that enforcers hold",
+            policy.epochs().count() as f64,
+        );
+        self.gauge(
+            "paths",
+            "Known paths, withdrawn ones included",
+            policy.paths() as f64,
+        );
+        self.gauge(
+            "revocations",
+            "Revoked cards that have not expired",
+            policy.revocations().len() as f64,
+        );
     }
 
     pub fn finish(self) -> String {

@@ -10,12 +10,18 @@ const BACKLOG: u32 = 8192;
 /// Listens, with an error that names the address.
 pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let listening = || {
-        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        let socket = if address.is_ipv4() {
+            TcpSocket::new_v4()
+        } else {
+            TcpSocket::new_v6()
+        }?;
         socket.set_reuseaddr(true)?;
         socket.bind(address)?;
         socket.listen(BACKLOG)
     };
-    listening().map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
+    listening().map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"))
+    })
 }
 
 /// The next connection, with Nagle's delay off.

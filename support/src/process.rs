@@ -12,15 +12,32 @@ use tracing_subscriber::{filter::Targets, layer::SubscriberExt, util::Subscriber
 /// Libraries are held to warnings whatever is asked, because their traces hold headers, and so cards and tokens.
 pub fn start_log(default: Level) -> Result<(), String> {
     let level = match std::env::var("BITCARD_LOG") {
-        Ok(word) => word.parse().map_err(|_| "BITCARD_LOG must be off, error, warn, info, debug or trace")?,
+        Ok(word) => word
+            .parse()
+            .map_err(|_| "BITCARD_LOG must be off, error, warn, info, debug or trace")?,
         Err(_) => LevelFilter::from_level(default),
     };
-    let targets = Targets::new().with_default(level.min(LevelFilter::WARN)).with_target("bitcard", level);
+    let targets = Targets::new()
+        .with_default(level.min(LevelFilter::WARN))
+        .with_target("bitcard", level);
     // A member that is down would fill the log several times a second. `cluster status` shows it.
-    let targets =
-        targets.with_target("openraft", if level >= LevelFilter::DEBUG { LevelFilter::WARN } else { LevelFilter::OFF });
-    let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
-    tracing_subscriber::registry().with(lines).with(targets).try_init().map_err(|error| error.to_string())
+    let targets = targets.with_target(
+        "openraft",
+        if level >= LevelFilter::DEBUG {
+            LevelFilter::WARN
+        } else {
+            LevelFilter::OFF
+        },
+    );
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    tracing_subscriber::registry()
+        .with(lines)
+        .with(targets)
+        .try_init()
+        .map_err(|error| error.to_string())
 }
 
 /// Prints why the process gives up, as one line.
@@ -35,7 +52,13 @@ pub fn fail(error: &(dyn std::error::Error + 'static)) -> std::process::ExitCode
 /// Lets the process hold as many connections as the system allows it. Many systems start it at 1,024.
 pub fn raise_open_file_limit() {
     let limit = getrlimit(Resource::Nofile);
-    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
+    if let Err(error) = setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: limit.maximum,
+            ..limit
+        },
+    ) {
         tracing::debug!(%error, "cannot raise the limit on open files");
     }
 }
@@ -47,7 +70,10 @@ pub fn keep_files_private() {
 
 /// Resolves at SIGTERM or SIGINT. They are caught from this call on, also before the future is polled.
 pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let (mut terminate, mut interrupt) = (
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::interrupt())?,
+    );
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}

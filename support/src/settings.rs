@@ -19,7 +19,11 @@ pub enum SettingsError {
     #[error(transparent)]
     File(#[from] FileError),
     #[error("{}, line {line}: {cause}", path.display())]
-    Syntax { path: PathBuf, line: usize, cause: String },
+    Syntax {
+        path: PathBuf,
+        line: usize,
+        cause: String,
+    },
     #[error("cannot combine the settings: {0}")]
     Combine(String),
 }
@@ -29,23 +33,32 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T, SettingsError> {
     let text = files::read_text(path)?;
     toml::from_str(&text).map_err(|error| SettingsError::Syntax {
         path: path.into(),
-        line: 1 + text.bytes().take(error.span().map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count(),
+        line: 1 + text
+            .bytes()
+            .take(error.span().map_or(0, |span| span.start))
+            .filter(|&byte| byte == b'\n')
+            .count(),
         cause: error.message().trim().into(),
     })
 }
 
 /// Writes a TOML file that only its owner can read.
 pub fn write(path: &Path, settings: &impl Serialize) -> Result<(), SettingsError> {
-    let text = toml::to_string(settings).map_err(|error| SettingsError::Combine(error.to_string()))?;
+    let text =
+        toml::to_string(settings).map_err(|error| SettingsError::Combine(error.to_string()))?;
     Ok(files::write_private(path, text)?)
 }
 
 /// `under` with every setting that `over` has replaced.
 pub fn overlay<T: Serialize + DeserializeOwned>(under: &T, over: &T) -> Result<T, SettingsError> {
-    let table = |settings| toml::Table::try_from(settings).map_err(|error| SettingsError::Combine(error.to_string()));
+    let table = |settings| {
+        toml::Table::try_from(settings).map_err(|error| SettingsError::Combine(error.to_string()))
+    };
     let mut combined = table(under)?;
     combined.extend(table(over)?);
-    combined.try_into().map_err(|error| SettingsError::Combine(error.message().into()))
+    combined
+        .try_into()
+        .map_err(|error| SettingsError::Combine(error.message().into()))
 }
 
 /// Makes a relative path in a settings file start from the file's folder.
@@ -74,7 +87,9 @@ impl FromStr for Span {
         match humantime::parse_duration(text) {
             Ok(span) if span <= LONGEST => Ok(Self(span)),
             Ok(_) => Err("a length of time is at most 100 years".into()),
-            Err(_) => Err("a length of time needs a number and a unit, such as 90s, 15m or 7d".into()),
+            Err(_) => {
+                Err("a length of time needs a number and a unit, such as 90s, 15m or 7d".into())
+            }
         }
     }
 }
@@ -119,8 +134,14 @@ impl FromStr for Share {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
-        let share = number.trim().parse().ok().and_then(|number: f64| Self::new(number / whole));
+        let (number, whole) = text
+            .strip_suffix('%')
+            .map_or((text, 1.0), |number| (number, 100.0));
+        let share = number
+            .trim()
+            .parse()
+            .ok()
+            .and_then(|number: f64| Self::new(number / whole));
         share.ok_or("a share runs from 0 to 1, or from 0% to 100%")
     }
 }
@@ -129,7 +150,9 @@ impl TryFrom<toml::Value> for Share {
     type Error = &'static str;
 
     fn try_from(value: toml::Value) -> Result<Self, Self::Error> {
-        value.as_str().map_or_else(|| value.to_string().parse(), str::parse)
+        value
+            .as_str()
+            .map_or_else(|| value.to_string().parse(), str::parse)
     }
 }
 
@@ -160,14 +183,33 @@ mod tests {
     #[test]
     fn a_flag_replaces_only_its_own_setting() {
         let file = from_file("wait = '2m'\nshare = '5%'\ntoken = 'a'").unwrap();
-        let combined = overlay(&file, &Example { token: Some("b".into()), ..Example::default() }).unwrap();
+        let combined = overlay(
+            &file,
+            &Example {
+                token: Some("b".into()),
+                ..Example::default()
+            },
+        )
+        .unwrap();
         let wait = Some(Span(Duration::from_secs(120)));
-        assert_eq!(combined, Example { token: Some("b".into()), wait, share: Share::new(0.05) });
+        assert_eq!(
+            combined,
+            Example {
+                token: Some("b".into()),
+                wait,
+                share: Share::new(0.05)
+            }
+        );
     }
 
     #[test]
     fn an_unknown_key_is_named_and_its_value_is_not() {
-        let message = from_file("wait = '2m'\ntokn = 'hush'").unwrap_err().to_string();
-        assert!(message.contains("line 2") && message.contains("tokn") && !message.contains("hush"), "{message}");
+        let message = from_file("wait = '2m'\ntokn = 'hush'")
+            .unwrap_err()
+            .to_string();
+        assert!(
+            message.contains("line 2") && message.contains("tokn") && !message.contains("hush"),
+            "{message}"
+        );
     }
 }

@@ -8,13 +8,19 @@ pub fn number(value: f64) -> String {
     if size > 0.0 && size < 1e-4 {
         return format!("{value:.2e}");
     }
-    let decimals = if size == 0.0 { 0 } else { (2.0 - size.log10().floor()).max(0.0) as usize };
+    let decimals = if size == 0.0 {
+        0
+    } else {
+        (2.0 - size.log10().floor()).max(0.0) as usize
+    };
     let text = format!("{value:.decimals$}");
     if decimals > 0 {
         return text.trim_end_matches('0').trim_end_matches('.').into();
     }
     let comma = |at: usize| at > usize::from(value < 0.0) && (text.len() - at).is_multiple_of(3);
-    text.char_indices().flat_map(|(at, digit)| comma(at).then_some(',').into_iter().chain([digit])).collect()
+    text.char_indices()
+        .flat_map(|(at, digit)| comma(at).then_some(',').into_iter().chain([digit]))
+        .collect()
 }
 
 pub fn percent(share: f64) -> String {
@@ -23,12 +29,18 @@ pub fn percent(share: f64) -> String {
 
 /// `1 card`, `2 cards`.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", number(count as f64), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        number(count as f64),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 /// Empty when there is none.
 pub fn time(seconds: Option<u64>) -> String {
-    seconds.map(|seconds| crate::date(Timestamp(seconds))).unwrap_or_default()
+    seconds
+        .map(|seconds| crate::date(Timestamp(seconds)))
+        .unwrap_or_default()
 }
 
 /// A plan's leak, with what is proved of it.
@@ -38,8 +50,11 @@ pub fn quality(objective: &str, leak: f64, bound: f64, optimal: bool) -> String 
         "expected" | "single" => "expected for an order",
         _ => "for the worst order",
     };
-    let proved =
-        if optimal { ", proved optimal".into() } else { format!("; no plan leaks less than {}", number(bound)) };
+    let proved = if optimal {
+        ", proved optimal".into()
+    } else {
+        format!("; no plan leaks less than {}", number(bound))
+    };
     format!("{} {of}{proved}", number(leak))
 }
 
@@ -58,6 +73,8 @@ mod tests {
             (-123_456.7, "-123,457"),
             (2e-7, "2.00e-7"),
         ];
-        cases.into_iter().for_each(|(value, text)| assert_eq!(number(value), text));
+        cases
+            .into_iter()
+            .for_each(|(value, text)| assert_eq!(number(value), text));
     }
 }

@@ -3,7 +3,9 @@
 use std::{process::Command, thread, time::Duration};
 
 use bitcard_proto::v1::{self, epoch_service_client::EpochServiceClient};
-use bitcard_tests::{Library, Process, block_on, data, free_port, http::Client, proxy::Proxy, root, succeed};
+use bitcard_tests::{
+    Library, Process, block_on, data, free_port, http::Client, proxy::Proxy, root, succeed,
+};
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 
@@ -22,14 +24,20 @@ pub(crate) struct Site {
 
 impl Site {
     pub(crate) fn new() -> Self {
-        let (library, orders) = (Library::empty(""), data::orders(&data::read(Some(citeulike()))));
+        let (library, orders) = (
+            Library::empty(""),
+            data::orders(&data::read(Some(citeulike()))),
+        );
         library.import(&data::csv(&orders));
         library.run("epoch rollout");
         let cards = library.issue_all(&orders).into_values().collect();
         Self {
             library,
             cards,
-            orders: orders.into_values().map(|order| order.iter().map(|id| format!("/{id}")).collect()).collect(),
+            orders: orders
+                .into_values()
+                .map(|order| order.iter().map(|id| format!("/{id}")).collect())
+                .collect(),
         }
     }
 
@@ -38,7 +46,11 @@ impl Site {
         let rng = &mut ChaCha8Rng::seed_from_u64(1);
         let request = |_| {
             let customer = rng.random_range(0..self.orders.len());
-            let order = if rng.random_bool(own) { &self.orders[customer] } else { self.orders.choose(rng).unwrap() };
+            let order = if rng.random_bool(own) {
+                &self.orders[customer]
+            } else {
+                self.orders.choose(rng).unwrap()
+            };
             (customer, order.choose(rng).unwrap().clone())
         };
         (0..count).map(request).collect()
@@ -48,16 +60,23 @@ impl Site {
     fn write_requests(&self) {
         let requests = self.requests(50_000, 1.0);
         let lines = |line: fn(&str, &str) -> String| {
-            requests.iter().map(|(at, path)| line(&self.cards[*at], path)).collect::<String>()
+            requests
+                .iter()
+                .map(|(at, path)| line(&self.cards[*at], path))
+                .collect::<String>()
         };
         self.library.write(
             "checks",
             lines(|card, path| {
-                format!("GET /check HTTP/1.1|Host: a|X-Forwarded-Uri: {path}|Cookie: bitcard={card}||\n")
+                format!(
+                    "GET /check HTTP/1.1|Host: a|X-Forwarded-Uri: {path}|Cookie: bitcard={card}||\n"
+                )
             }),
         );
-        self.library
-            .write("reads", lines(|card, path| format!("GET {path} HTTP/1.1|Host: a|Cookie: bitcard={card}||\n")));
+        self.library.write(
+            "reads",
+            lines(|card, path| format!("GET {path} HTTP/1.1|Host: a|Cookie: bitcard={card}||\n")),
+        );
     }
 
     /// Shows the enforcer every card once.
@@ -66,17 +85,35 @@ impl Site {
         self.cards
             .iter()
             .zip(&self.orders)
-            .for_each(|(card, order)| assert_eq!(client.check(card, &order[0]).unwrap().status, 200));
+            .for_each(|(card, order)| {
+                assert_eq!(client.check(card, &order[0]).unwrap().status, 200)
+            });
     }
 
     /// Requests a second, and the 99th percentile in microseconds. wrk runs on the second core.
     fn load(&self, port: u16, requests: &str, seconds: u32) -> [f64; 2] {
         let mut wrk = Command::new("taskset");
-        wrk.args(["-c", "1", "wrk", "-t1", "-c64", &format!("-d{seconds}s"), "-s"])
-            .arg(root().join("tests/bench/load.lua"));
-        let printed = succeed(wrk.arg(format!("http://127.0.0.1:{port}")).arg(self.library.path(requests)));
-        let figures: Vec<f64> =
-            printed.lines().last().unwrap().split('\t').map(|figure| figure.parse().unwrap()).collect();
+        wrk.args([
+            "-c",
+            "1",
+            "wrk",
+            "-t1",
+            "-c64",
+            &format!("-d{seconds}s"),
+            "-s",
+        ])
+        .arg(root().join("tests/bench/load.lua"));
+        let printed = succeed(
+            wrk.arg(format!("http://127.0.0.1:{port}"))
+                .arg(self.library.path(requests)),
+        );
+        let figures: Vec<f64> = printed
+            .lines()
+            .last()
+            .unwrap()
+            .split('\t')
+            .map(|figure| figure.parse().unwrap())
+            .collect();
         assert_eq!(figures[2], 0.0, "requests failed: {printed}");
         [figures[0], figures[1]]
     }
@@ -99,25 +136,52 @@ pub(crate) fn http() {
         Proxy::nginx(&site.library.path(name), port, &http)
     };
     let empty = nginx("empty", "return 204;", 1);
-    [&edge.process, &empty.process].into_iter().for_each(|process| pin(process, "0"));
+    [&edge.process, &empty.process]
+        .into_iter()
+        .for_each(|process| pin(process, "0"));
     site.warm(edge.port);
     let rate = |port, requests| site.load(port, requests, 1)[0];
-    let [own, other] = in_turns(15, [&mut || rate(edge.port, "checks"), &mut || rate(empty.port, "checks")]);
+    let [own, other] = in_turns(
+        15,
+        [&mut || rate(edge.port, "checks"), &mut || {
+            rate(empty.port, "checks")
+        }],
+    );
     show("/check, one worker", own, "a second", Target::None);
-    show("  nginx answering `return 204`", other, "a second", Target::None);
+    show(
+        "  nginx answering `return 204`",
+        other,
+        "a second",
+        Target::None,
+    );
     show("  ratio", own / other, "x", Target::AtLeast(1.0));
 
     site.library.write("www/file", [b'x'; 4096]);
     let guarded = "root ../www; location / { auth_request /auth; try_files /file =404; }
         location = /auth { internal; proxy_http_version 1.1; proxy_pass_request_body off; proxy_set_header Connection \"\";
         proxy_set_header Content-Length \"\"; proxy_set_header X-Forwarded-Uri $request_uri; proxy_pass http://authoriser/check; }";
-    let fronts = [nginx("front-own", guarded, edge.port), nginx("front-other", guarded, empty.port)];
+    let fronts = [
+        nginx("front-own", guarded, edge.port),
+        nginx("front-other", guarded, empty.port),
+    ];
     // The nginx in front is the busiest, so it gets the first core to itself.
     fronts.iter().for_each(|front| pin(&front.process, "0"));
-    [&edge.process, &empty.process].into_iter().for_each(|process| pin(process, "1"));
-    let [own, other] = in_turns(15, [&mut || rate(fronts[0].port, "reads"), &mut || rate(fronts[1].port, "reads")]);
+    [&edge.process, &empty.process]
+        .into_iter()
+        .for_each(|process| pin(process, "1"));
+    let [own, other] = in_turns(
+        15,
+        [&mut || rate(fronts[0].port, "reads"), &mut || {
+            rate(fronts[1].port, "reads")
+        }],
+    );
     show("a 4 KiB file through nginx", own, "a second", Target::None);
-    show("  with the empty nginx as the authoriser", other, "a second", Target::None);
+    show(
+        "  with the empty nginx as the authoriser",
+        other,
+        "a second",
+        Target::None,
+    );
     show("  ratio", own / other, "x", Target::AtLeast(0.9));
 }
 
@@ -128,21 +192,38 @@ pub(crate) fn swap() {
     site.warm(edge.port);
     let mut client = EpochServiceClient::new(site.library.connect());
     let mut swapping = || {
-        let planned: Vec<_> =
-            (0..8).map(|_| site.library.json("epoch plan --objective expected")["id"].as_u64().unwrap()).collect();
+        let planned: Vec<_> = (0..8)
+            .map(|_| {
+                site.library.json("epoch plan --objective expected")["id"]
+                    .as_u64()
+                    .unwrap()
+            })
+            .collect();
         thread::scope(|scope| {
             let load = scope.spawn(|| site.load(edge.port, "checks", 4)[1]);
             for &epoch in &planned {
                 thread::sleep(Duration::from_millis(450));
-                block_on(client.start_rollout(v1::StartRolloutRequest { epoch, ..Default::default() })).unwrap();
+                block_on(client.start_rollout(v1::StartRolloutRequest {
+                    epoch,
+                    ..Default::default()
+                }))
+                .unwrap();
             }
             let p99 = load.join().unwrap();
             assert_eq!(site.library.json("status")["active_epoch"], planned[7]);
             p99
         })
     };
-    let [busy, resting] = in_turns(5, [&mut swapping, &mut || site.load(edge.port, "checks", 4)[1]]);
-    show("p99 of /check while two epochs a second roll out, with no error", busy, "µs", Target::None);
+    let [busy, resting] = in_turns(
+        5,
+        [&mut swapping, &mut || site.load(edge.port, "checks", 4)[1]],
+    );
+    show(
+        "p99 of /check while two epochs a second roll out, with no error",
+        busy,
+        "µs",
+        Target::None,
+    );
     show("  at rest", resting, "µs", Target::None);
     show("  ratio", busy / resting, "x", Target::AtMost(1.5));
 }

@@ -1,5 +1,10 @@
 //! Every figure in `docs/benchmarks.md`. Its arguments name the parts to run; with none, all run.
-#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a benchmark fails by panicking")]
+#![allow(
+    clippy::expect_used,
+    clippy::panic,
+    clippy::unwrap_used,
+    reason = "a benchmark fails by panicking"
+)]
 
 mod authority;
 mod decision;
@@ -26,14 +31,21 @@ const PARTS: [(&str, fn()); 12] = [
 ];
 
 fn citeulike() -> PathBuf {
-    bitcard_tests::data::shared("citeulike-a/orders.csv").expect("the benchmarks need the citeulike-a orders")
+    bitcard_tests::data::shared("citeulike-a/orders.csv")
+        .expect("the benchmarks need the citeulike-a orders")
 }
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).collect();
     let names = PARTS.map(|part| part.0);
-    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
-    for (name, run) in PARTS.into_iter().filter(|part| wanted.is_empty() || wanted.iter().any(|name| name == part.0)) {
+    assert!(
+        wanted.iter().all(|name| names.contains(&name.as_str())),
+        "the parts are {names:?}"
+    );
+    for (name, run) in PARTS
+        .into_iter()
+        .filter(|part| wanted.is_empty() || wanted.iter().any(|name| name == part.0))
+    {
         println!("\n{name}");
         let before = figures::ticks();
         run();

@@ -19,8 +19,9 @@ impl Edge {
     /// From `NAME.toml` in the folder. It listens when this returns, and may have no policy yet.
     pub fn start(folder: &Path, name: &str, flags: &str) -> Self {
         let (port, grpc_port, log) = (free_port(), free_port(), folder.join(format!("{name}.log")));
-        let line =
-            format!("--config {name}.toml --listen 127.0.0.1:{port} --grpc-listen 127.0.0.1:{grpc_port} {flags}");
+        let line = format!(
+            "--config {name}.toml --listen 127.0.0.1:{port} --grpc-listen 127.0.0.1:{grpc_port} {flags}"
+        );
         let mut command = binary("bitcard-enforcer");
         command
             .current_dir(folder)
@@ -29,7 +30,13 @@ impl Edge {
             .env("BITCARD_WORKERS", "1");
         let mut process = Process::start(&mut command, log.clone());
         process.wait_for_port(port);
-        Self { process, port, grpc_port, command, log }
+        Self {
+            process,
+            port,
+            grpc_port,
+            command,
+            log,
+        }
     }
 
     /// Kills it first, if it runs.
@@ -40,7 +47,9 @@ impl Edge {
     }
 
     pub fn wait_until_ready(&self) {
-        eventually("the enforcer is ready", || self.client().get("/readyz", &[]).status == 200);
+        eventually("the enforcer is ready", || {
+            self.client().get("/readyz", &[]).status == 200
+        });
     }
 
     pub fn client(&self) -> Client {
@@ -55,13 +64,17 @@ impl Edge {
 
     #[track_caller]
     pub fn comes_to_decide(&self, card: &str, target: &str, reason: &str) {
-        eventually(&format!("{target} gives {reason}"), || self.decide(card, target) == reason);
+        eventually(&format!("{target} gives {reason}"), || {
+            self.decide(card, target) == reason
+        });
     }
 
     /// Keeps using a card until its successor is handed over.
     #[track_caller]
     pub fn successor(&self, card: &str, target: &str) -> String {
-        crate::until("the card is renewed", || self.client().check(card, target).unwrap().card())
+        crate::until("the card is renewed", || {
+            self.client().check(card, target).unwrap().card()
+        })
     }
 
     #[track_caller]

@@ -17,7 +17,10 @@ pub struct Response {
 impl Response {
     /// Empty when it is absent.
     pub fn header(&self, name: &str) -> &str {
-        self.headers.iter().find(|header| header.0 == name).map_or("", |header| &header.1)
+        self.headers
+            .iter()
+            .find(|header| header.0 == name)
+            .map_or("", |header| &header.1)
     }
 
     pub fn reason(&self) -> &str {
@@ -26,15 +29,27 @@ impl Response {
 
     /// The card that it sets.
     pub fn card(&self) -> Option<String> {
-        let mut cookies = self.headers.iter().filter(|header| header.0 == "set-cookie");
-        cookies.find_map(|header| Some(header.1.strip_prefix("bitcard=")?.split(';').next()?.into()))
+        let mut cookies = self
+            .headers
+            .iter()
+            .filter(|header| header.0 == "set-cookie");
+        cookies
+            .find_map(|header| Some(header.1.strip_prefix("bitcard=")?.split(';').next()?.into()))
     }
 
     pub fn read(input: &mut impl BufRead, has_body: bool) -> io::Result<Self> {
-        let status = line(input)?.split(' ').nth(1).and_then(|code| code.parse().ok());
-        let mut response = Self { status: status.ok_or(io::ErrorKind::InvalidData)?, ..Self::default() };
+        let status = line(input)?
+            .split(' ')
+            .nth(1)
+            .and_then(|code| code.parse().ok());
+        let mut response = Self {
+            status: status.ok_or(io::ErrorKind::InvalidData)?,
+            ..Self::default()
+        };
         while let Some((name, value)) = line(input)?.split_once(':') {
-            response.headers.push((name.to_lowercase(), value.trim().into()));
+            response
+                .headers
+                .push((name.to_lowercase(), value.trim().into()));
         }
         let mut body = Vec::new();
         if !has_body || response.status == 204 {
@@ -46,9 +61,19 @@ impl Response {
             }
             line(input)?;
         } else {
-            input.take(response.header("content-length").parse().unwrap_or(u64::MAX)).read_to_end(&mut body)?;
+            input
+                .take(
+                    response
+                        .header("content-length")
+                        .parse()
+                        .unwrap_or(u64::MAX),
+                )
+                .read_to_end(&mut body)?;
         }
-        Ok(Self { body: String::from_utf8_lossy(&body).into(), ..response })
+        Ok(Self {
+            body: String::from_utf8_lossy(&body).into(),
+            ..response
+        })
     }
 }
 
@@ -69,18 +94,39 @@ pub struct Client {
 
 impl Client {
     pub fn new(port: u16) -> Self {
-        Self { port, connection: None, patience: Duration::from_secs(60) }
+        Self {
+            port,
+            connection: None,
+            patience: Duration::from_secs(60),
+        }
     }
 
-    pub fn send(&mut self, method: &str, target: &[u8], headers: &[(&str, &str)], body: &str) -> io::Result<Response> {
-        let mut lines: String = headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+    pub fn send(
+        &mut self,
+        method: &str,
+        target: &[u8],
+        headers: &[(&str, &str)],
+        body: &str,
+    ) -> io::Result<Response> {
+        let mut lines: String = headers
+            .iter()
+            .map(|(name, value)| format!("{name}: {value}\r\n"))
+            .collect();
         if !headers.iter().any(|header| header.0 == "Host") {
             lines += &format!("Host: 127.0.0.1:{}\r\n", self.port);
         }
         if !body.is_empty() {
             lines += &format!("Content-Length: {}\r\n", body.len());
         }
-        let request = [method.as_bytes(), b" ", target, b" HTTP/1.1\r\n", lines.as_bytes(), b"\r\n", body.as_bytes()];
+        let request = [
+            method.as_bytes(),
+            b" ",
+            target,
+            b" HTTP/1.1\r\n",
+            lines.as_bytes(),
+            b"\r\n",
+            body.as_bytes(),
+        ];
         self.exchange(&request.concat(), method != "HEAD")
     }
 
@@ -89,7 +135,9 @@ impl Client {
             Some(connection) => connection,
             None => {
                 let socket = TcpStream::connect(("127.0.0.1", self.port))?;
-                socket.set_nodelay(true).and_then(|()| socket.set_read_timeout(Some(self.patience)))?;
+                socket
+                    .set_nodelay(true)
+                    .and_then(|()| socket.set_read_timeout(Some(self.patience)))?;
                 BufReader::new(socket)
             }
         };
@@ -113,14 +161,24 @@ impl Client {
 
     /// As a proxy that asks an enforcer.
     pub fn check(&mut self, card: &str, target: &str) -> io::Result<Response> {
-        self.send("GET", b"/check", &[("X-Forwarded-Uri", target), ("Cookie", &format!("bitcard={card}"))], "")
+        self.send(
+            "GET",
+            b"/check",
+            &[
+                ("X-Forwarded-Uri", target),
+                ("Cookie", &format!("bitcard={card}")),
+            ],
+            "",
+        )
     }
 
     /// The value of one series on `/metrics`.
     #[track_caller]
     pub fn metric(&mut self, series: &str) -> f64 {
         let page = self.get("/metrics", &[]).body;
-        let value = page.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok());
+        let value = page
+            .lines()
+            .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok());
         value.unwrap_or_else(|| panic!("there is no {series} in {page}"))
     }
 }

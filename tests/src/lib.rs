@@ -1,5 +1,10 @@
 //! The harness of the tests and benchmarks: real processes on loopback, which end with the test that started them.
-#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a harness fails by panicking")]
+#![allow(
+    clippy::expect_used,
+    clippy::panic,
+    clippy::unwrap_used,
+    reason = "a harness fails by panicking"
+)]
 
 pub mod data;
 mod edge;
@@ -20,5 +25,10 @@ pub use wait::{Stop, block_on, eventually, until};
 /// The same card with a bit of its signature changed.
 pub fn tampered(card: &str) -> String {
     let at = card.len() - 20;
-    format!("{}{}{}", &card[..at], if &card[at..=at] == "A" { "B" } else { "A" }, &card[at + 1..])
+    format!(
+        "{}{}{}",
+        &card[..at],
+        if &card[at..=at] == "A" { "B" } else { "A" },
+        &card[at + 1..]
+    )
 }

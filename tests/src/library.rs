@@ -25,7 +25,12 @@ pub struct Member {
 impl Member {
     pub fn start(mut command: Command, log: PathBuf) -> Self {
         let mut process = Process::start(&mut command, log.clone());
-        Self { ready: ready(&mut process), process, command, log }
+        Self {
+            ready: ready(&mut process),
+            process,
+            command,
+            log,
+        }
     }
 
     /// Kills it first, if it runs.
@@ -37,13 +42,21 @@ impl Member {
 
     /// The port in one of the addresses that it printed.
     pub fn port(&self, key: &str) -> u16 {
-        self.ready[key].as_str().unwrap().split([':', '/']).nth(4).unwrap().parse().unwrap()
+        self.ready[key]
+            .as_str()
+            .unwrap()
+            .split([':', '/'])
+            .nth(4)
+            .unwrap()
+            .parse()
+            .unwrap()
     }
 }
 
 fn ready(process: &mut Process) -> Value {
     process.wait_for("it is ready", |log| {
-        log.lines().find_map(|line| serde_json::from_str(line).ok().filter(Value::is_object))
+        log.lines()
+            .find_map(|line| serde_json::from_str(line).ok().filter(Value::is_object))
     })
 }
 
@@ -56,7 +69,10 @@ pub struct Library {
 impl Library {
     /// A folder with no library in it yet.
     pub fn absent() -> Self {
-        Self { members: Vec::new(), folder: TempDir::new().unwrap() }
+        Self {
+            members: Vec::new(),
+            folder: TempDir::new().unwrap(),
+        }
     }
 
     /// `bitcard up`.
@@ -69,7 +85,10 @@ impl Library {
     /// `bitcard init` and `bitcard serve`.
     pub fn empty(settings: &str) -> Self {
         let mut library = Self::absent();
-        library.run(&format!("init --data authority {} {settings}", Self::addresses()));
+        library.run(&format!(
+            "init --data authority {} {settings}",
+            Self::addresses()
+        ));
         library.launch("authority", "serve");
         library
     }
@@ -84,32 +103,50 @@ impl Library {
 
     /// The flags that give a member free ports.
     pub fn addresses() -> String {
-        format!("--listen 127.0.0.1:{} --console-listen 127.0.0.1:{}", free_port(), free_port())
+        format!(
+            "--listen 127.0.0.1:{} --console-listen 127.0.0.1:{}",
+            free_port(),
+            free_port()
+        )
     }
 
     /// Starts `serve` or `up` on a data folder.
     pub fn launch(&mut self, data: &str, line: &str) {
         let command = self.command(&format!("{line} --data {data} --json"));
-        self.members.push(Member::start(command, self.path(&format!("{data}.log"))));
+        self.members
+            .push(Member::start(command, self.path(&format!("{data}.log"))));
     }
 
     /// Adds a member, and waits until it votes.
     pub fn grow(&mut self, flags: &str) {
         let data = format!("member-{}", self.members.len() + 1);
-        let flags = if flags.is_empty() { Self::addresses() } else { flags.into() };
+        let flags = if flags.is_empty() {
+            Self::addresses()
+        } else {
+            flags.into()
+        };
         let id = self.json(&format!("cluster join --data {data} {flags}"))["member"].clone();
         self.launch(&data, "serve");
         let votes = |member: &Value| member["id"] == id && member["state"] == "follower";
-        eventually("the member votes", || self.json("cluster status")["members"].as_array().unwrap().iter().any(votes));
+        eventually("the member votes", || {
+            self.json("cluster status")["members"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .any(votes)
+        });
     }
 
     /// The leader's place among `members`.
     pub fn leader(&self) -> usize {
         crate::until("there is a leader", || {
             let status = self.json("cluster status");
-            let leads = |member: &&Value| member["state"] == "leader" && member["reachable"] == true;
+            let leads =
+                |member: &&Value| member["state"] == "leader" && member["reachable"] == true;
             let leader = status["members"].as_array()?.iter().find(leads)?;
-            self.members.iter().position(|member| member.ready["authority"] == leader["address"])
+            self.members
+                .iter()
+                .position(|member| member.ready["authority"] == leader["address"])
         })
     }
 
@@ -132,9 +169,14 @@ impl Library {
 
     pub fn command(&self, line: &str) -> Command {
         let mut command = binary("bitcard");
-        command.current_dir(self.folder()).args(line.split_whitespace());
+        command
+            .current_dir(self.folder())
+            .args(line.split_whitespace());
         // The wait is long so that a busy machine fails no test. Enforcers that are offline are not waited for.
-        command.env("BITCARD_CONTEXT", "authority/context.toml").env("BITCARD_WAIT", "60s").env("BITCARD_LOG", "trace");
+        command
+            .env("BITCARD_CONTEXT", "authority/context.toml")
+            .env("BITCARD_WAIT", "60s")
+            .env("BITCARD_LOG", "trace");
         command
     }
 
@@ -153,8 +195,15 @@ impl Library {
     pub fn refuses(&self, line: &str, cause: &str) {
         let output = self.command(line).output().unwrap();
         let said = String::from_utf8_lossy(&output.stderr);
-        assert!(matches!(output.status.code(), Some(1 | 2)), "`{line}` ended with {}: {said}", output.status);
-        assert!(said.contains(cause), "`{line}` should name {cause:?}, and said: {said}");
+        assert!(
+            matches!(output.status.code(), Some(1 | 2)),
+            "`{line}` ended with {}: {said}",
+            output.status
+        );
+        assert!(
+            said.contains(cause),
+            "`{line}` should name {cause:?}, and said: {said}"
+        );
     }
 
     #[track_caller]
@@ -188,7 +237,9 @@ impl Library {
 
     /// Enrols an enforcer at a site of the same name, starts it, and waits until it is ready.
     pub fn edge(&self, name: &str, flags: &str) -> Edge {
-        self.run(&format!("enforcer add {name} --site {name} --out {name}.toml"));
+        self.run(&format!(
+            "enforcer add {name} --site {name} --out {name}.toml"
+        ));
         let edge = Edge::start(self.folder(), name, flags);
         edge.wait_until_ready();
         edge
@@ -197,13 +248,22 @@ impl Library {
     /// The same, with its stream through a link that can fail.
     pub fn distant_edge(&self, name: &str, flags: &str) -> (Edge, Link) {
         let link = Link::to(self.members[0].port("authority"));
-        (self.edge(name, &format!("--authority {} {flags}", link.url())), link)
+        (
+            self.edge(name, &format!("--authority {} {flags}", link.url())),
+            link,
+        )
     }
 
     /// What the authority knows of an enforcer.
     pub fn report(&self, name: &str) -> Value {
         let all = self.json("enforcer list");
-        all["enforcers"].as_array().unwrap().iter().find(|enforcer| enforcer["name"] == name).unwrap().clone()
+        all["enforcers"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|enforcer| enforcer["name"] == name)
+            .unwrap()
+            .clone()
     }
 
     /// Waits until the enforcer holds the authority's revision and state hash.

@@ -54,7 +54,11 @@ pub struct Link {
 
 impl Link {
     pub fn to(server: u16) -> Self {
-        let (port, rules, counts) = (free_port(), watch::Sender::default(), Arc::<Counts>::default());
+        let (port, rules, counts) = (
+            free_port(),
+            watch::Sender::default(),
+            Arc::<Counts>::default(),
+        );
         let listener = block_on(TcpListener::bind(("127.0.0.1", port))).unwrap();
         let (mut watched, shared) = (rules.subscribe(), counts.clone());
         RUNTIME.spawn(async move {
@@ -65,7 +69,11 @@ impl Link {
                 }
             }
         });
-        Self { port, rules, counts }
+        Self {
+            port,
+            rules,
+            counts,
+        }
     }
 
     pub fn url(&self) -> String {
@@ -86,7 +94,8 @@ impl Link {
 
     /// The connections so far fall silent for good, as when a firewall forgets them. New ones work.
     pub fn lose_connections(&self) {
-        self.rules.send_modify(|rules| rules.lost = self.connections());
+        self.rules
+            .send_modify(|rules| rules.lost = self.connections());
     }
 
     pub fn connections(&self) -> u64 {
@@ -103,33 +112,73 @@ impl Link {
 fn far_end([far, near]: [u16; 2]) -> Option<String> {
     let ends = format!(":{far:04X} 0100007F:{near:04X} ");
     let sockets = fs::read_to_string("/proc/net/tcp").ok()?;
-    Some(format!("socket:[{}]", sockets.lines().find(|line| line.contains(&ends))?.split_whitespace().nth(9)?))
+    Some(format!(
+        "socket:[{}]",
+        sockets
+            .lines()
+            .find(|line| line.contains(&ends))?
+            .split_whitespace()
+            .nth(9)?
+    ))
 }
 
 fn holds(process: u32, socket: &str) -> bool {
-    let mut descriptors = fs::read_dir(format!("/proc/{process}/fd")).into_iter().flatten().flatten();
-    descriptors.any(|descriptor| fs::read_link(descriptor.path()).is_ok_and(|target| target.as_os_str() == socket))
+    let mut descriptors = fs::read_dir(format!("/proc/{process}/fd"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    descriptors.any(|descriptor| {
+        fs::read_link(descriptor.path()).is_ok_and(|target| target.as_os_str() == socket)
+    })
 }
 
-async fn carry(mut client: TcpStream, server: u16, rules: watch::Receiver<Rules>, counts: Arc<Counts>) {
+async fn carry(
+    mut client: TcpStream,
+    server: u16,
+    rules: watch::Receiver<Rules>,
+    counts: Arc<Counts>,
+) {
     let number = counts.connections.fetch_add(1, Relaxed);
-    let Ok(mut server) = TcpStream::connect(("127.0.0.1", server)).await else { return };
+    let Ok(mut server) = TcpStream::connect(("127.0.0.1", server)).await else {
+        return;
+    };
     _ = client.set_nodelay(true).and(server.set_nodelay(true));
-    let ((asks, hears), (answers, listens), name) = (client.split(), server.split(), OnceLock::new());
+    let ((asks, hears), (answers, listens), name) =
+        (client.split(), server.split(), OnceLock::new());
     let ends = [asks.peer_addr(), asks.local_addr()].map(|end| end.map_or(0, |end| end.port()));
     let flow = |rules: &Rules| {
         let own = |&(&caller, _): &(&u32, &Flow)| {
-            name.get_or_init(|| far_end(ends)).as_ref().is_some_and(|name| holds(caller, name))
+            name.get_or_init(|| far_end(ends))
+                .as_ref()
+                .is_some_and(|name| holds(caller, name))
         };
-        let lost = if number < rules.lost { Flow::Stalled } else { Flow::Open };
-        rules.callers.iter().filter(own).map(|rule| *rule.1).fold(rules.all.max(lost), Flow::max)
+        let lost = if number < rules.lost {
+            Flow::Stalled
+        } else {
+            Flow::Open
+        };
+        rules
+            .callers
+            .iter()
+            .filter(own)
+            .map(|rule| *rule.1)
+            .fold(rules.all.max(lost), Flow::max)
     };
-    let becomes = async |wanted| rules.clone().wait_for(|rules| flow(rules) == wanted).await.is_ok();
+    let becomes = async |wanted| {
+        rules
+            .clone()
+            .wait_for(|rules| flow(rules) == wanted)
+            .await
+            .is_ok()
+    };
     let pump = async |mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, count: &AtomicU64| {
         let mut buffer = vec![0; 16 << 10];
         loop {
             let read = from.read(&mut buffer).await.unwrap_or(0);
-            if !becomes(Flow::Open).await || read == 0 || to.write_all(&buffer[..read]).await.is_err() {
+            if !becomes(Flow::Open).await
+                || read == 0
+                || to.write_all(&buffer[..read]).await.is_err()
+            {
                 return;
             }
             count.fetch_add(read as u64, Relaxed);

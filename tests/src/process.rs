@@ -17,15 +17,26 @@ use crate::{eventually, until};
 
 /// The top of the checkout.
 pub fn root() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().into()
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .unwrap()
+        .into()
 }
 
 /// One of bitcard's binaries, from the build that this test belongs to. No setting reaches it from the environment.
 pub fn binary(name: &str) -> Command {
     let own = std::env::current_exe().unwrap();
-    let path = own.ancestors().skip(1).take(2).map(|folder| folder.join(name)).find(|path| path.is_file());
-    let mut command = Command::new(path.unwrap_or_else(|| panic!("{name} is not built; run `make test`")));
-    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("BITCARD_")) {
+    let path = own
+        .ancestors()
+        .skip(1)
+        .take(2)
+        .map(|folder| folder.join(name))
+        .find(|path| path.is_file());
+    let mut command =
+        Command::new(path.unwrap_or_else(|| panic!("{name} is not built; run `make test`")));
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("BITCARD_"))
+    {
         command.env_remove(name);
     }
     command.stdin(Stdio::null());
@@ -36,8 +47,12 @@ pub fn binary(name: &str) -> Command {
 pub fn tool(name: &str) -> Command {
     let places = [".tools/bin", ".tools/python/bin"].map(|folder| root().join(folder).join(name));
     let path = places.into_iter().find(|path| path.exists());
-    let mut command = Command::new(path.unwrap_or_else(|| panic!("{name} is missing; run `deploy/setup.sh test`")));
-    command.env("PLAYWRIGHT_BROWSERS_PATH", root().join(".tools/browsers")).stdin(Stdio::null());
+    let mut command = Command::new(
+        path.unwrap_or_else(|| panic!("{name} is missing; run `deploy/setup.sh test`")),
+    );
+    command
+        .env("PLAYWRIGHT_BROWSERS_PATH", root().join(".tools/browsers"))
+        .stdin(Stdio::null());
     command
 }
 
@@ -45,15 +60,22 @@ pub fn tool(name: &str) -> Command {
 #[track_caller]
 pub fn succeed(command: &mut Command) -> String {
     let output = command.output().unwrap();
-    let [out, error] = [output.stdout, output.stderr].map(|text| String::from_utf8_lossy(&text).into_owned());
-    assert!(output.status.success(), "{command:?} ended with {}: {error}{out}", output.status);
+    let [out, error] =
+        [output.stdout, output.stderr].map(|text| String::from_utf8_lossy(&text).into_owned());
+    assert!(
+        output.status.success(),
+        "{command:?} ended with {}: {error}{out}",
+        output.status
+    );
     out.trim_end().into()
 }
 
 /// No two calls give the same port. They lie below those of outgoing connections, so each stays free over a restart.
 pub fn free_port() -> u16 {
     static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| rand::random_range(0..10_000).into());
-    let mut ports = std::iter::repeat_with(|| 10_000 + (NEXT.fetch_add(1, Relaxed) % 10_000) as u16).take(10_000);
+    let mut ports =
+        std::iter::repeat_with(|| 10_000 + (NEXT.fetch_add(1, Relaxed) % 10_000) as u16)
+            .take(10_000);
     // A probe that bound the port could be inherited by a child that is just starting, and hold it.
     let unused = |port: &u16| {
         fs::read_to_string("/proc/net/tcp").map_or_else(
@@ -73,9 +95,21 @@ pub struct Process {
 
 impl Process {
     pub fn start(command: &mut Command, log: PathBuf) -> Self {
-        let file = File::options().create(true).append(true).open(&log).unwrap();
+        let file = File::options()
+            .create(true)
+            .append(true)
+            .open(&log)
+            .unwrap();
         let start = file.metadata().unwrap().len() as usize;
-        Self { child: command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap(), log, start }
+        Self {
+            child: command
+                .stdout(file.try_clone().unwrap())
+                .stderr(file)
+                .spawn()
+                .unwrap(),
+            log,
+            start,
+        }
     }
 
     pub fn id(&self) -> u32 {
@@ -115,7 +149,10 @@ impl Process {
     pub fn wait_for<T>(&mut self, what: &str, mut look: impl FnMut(&str) -> Option<T>) -> T {
         until(what, || {
             let (running, found) = (self.is_running(), look(&self.log()));
-            assert!(running || found.is_some(), "the process ended before {what}");
+            assert!(
+                running || found.is_some(),
+                "the process ended before {what}"
+            );
             found
         })
     }
@@ -144,8 +181,16 @@ impl Process {
     /// A figure of `/proc/PID/status` such as `VmRSS` or `VmHWM`, in bytes.
     pub fn memory(&self, figure: &str) -> f64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
-        let line = status.lines().find(|line| line.starts_with(figure)).unwrap();
-        line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0
+        let line = status
+            .lines()
+            .find(|line| line.starts_with(figure))
+            .unwrap();
+        line.split_whitespace()
+            .nth(1)
+            .unwrap()
+            .parse::<f64>()
+            .unwrap()
+            * 1024.0
     }
 }
 
@@ -154,8 +199,12 @@ impl Drop for Process {
         _ = self.child.kill();
         _ = self.child.wait();
         if std::thread::panicking() {
-            let log = String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into_owned();
-            let end: Vec<_> = log.lines().skip(log.lines().count().saturating_sub(8)).collect();
+            let log =
+                String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into_owned();
+            let end: Vec<_> = log
+                .lines()
+                .skip(log.lines().count().saturating_sub(8))
+                .collect();
             eprintln!("the end of {}:\n{}", self.log.display(), end.join("\n"));
         }
     }

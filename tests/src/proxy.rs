@@ -24,17 +24,28 @@ impl Proxy {
         fs::create_dir_all(&folder).unwrap();
         let adapt = |file: &str| {
             let text = fs::read_to_string(root().join("deploy").join(file)).unwrap();
-            let ports = [("8080", port), ("8000", origin), ("7402", enforcer[0]), ("7403", enforcer[1])];
+            let ports = [
+                ("8080", port),
+                ("8000", origin),
+                ("7402", enforcer[0]),
+                ("7403", enforcer[1]),
+            ];
             let word = |word: &str| {
                 let digits = word.trim_end_matches(|c: char| !c.is_ascii_digit());
                 ports
                     .iter()
                     .find(|port| port.0 == digits)
-                    .map_or(word.into(), |(old, new)| word.replace(old, &new.to_string()))
+                    .map_or(word.into(), |(old, new)| {
+                        word.replace(old, &new.to_string())
+                    })
             };
-            let text: String = text.split_inclusive(|c: char| !c.is_ascii_digit()).map(word).collect();
-            let text =
-                text.replace("/var/cache/bitcard-nginx", "cache").replace("/var/log/nginx/bitcard.log", "/dev/stdout");
+            let text: String = text
+                .split_inclusive(|c: char| !c.is_ascii_digit())
+                .map(word)
+                .collect();
+            let text = text
+                .replace("/var/cache/bitcard-nginx", "cache")
+                .replace("/var/log/nginx/bitcard.log", "/dev/stdout");
             fs::write(folder.join(Path::new(file).file_name().unwrap()), text).unwrap();
         };
         let (program, arguments, files): (_, _, &[_]) = match kind {
@@ -43,7 +54,11 @@ impl Proxy {
                 return Self::nginx(&folder, port, "include bitcard.conf;");
             }
             Kind::Caddy => ("caddy", "run --config Caddyfile", &["caddy/Caddyfile"]),
-            Kind::Traefik => ("traefik", "--configFile traefik.yml", &["traefik/traefik.yml", "traefik/routes.yml"]),
+            Kind::Traefik => (
+                "traefik",
+                "--configFile traefik.yml",
+                &["traefik/traefik.yml", "traefik/routes.yml"],
+            ),
             Kind::Envoy => (
                 "envoy",
                 "-c envoy.yaml --disable-hot-restart --concurrency 1 --file-flush-interval-msec 50",
@@ -60,7 +75,9 @@ impl Proxy {
         let mut process = Process::start(&mut command, folder.join("log"));
         process.wait_for_port(port);
         // Traefik listens before it has its routes.
-        crate::eventually("the proxy has its routes", || Client::new(port).get("/", &[]).status != 404);
+        crate::eventually("the proxy has its routes", || {
+            Client::new(port).get("/", &[]).status != 404
+        });
         Self { process, port }
     }
 
@@ -70,14 +87,22 @@ impl Proxy {
         let temporary: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|kind| format!("{kind}_temp_path {kind};"))
             .concat();
-        let user = if rustix::process::geteuid().is_root() { "user root;" } else { "" };
+        let user = if rustix::process::geteuid().is_root() {
+            "user root;"
+        } else {
+            ""
+        };
         let main = format!(
             "{user} daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {temporary} {http} }}"
         );
         fs::write(folder.join("nginx.conf"), main).unwrap();
         let mut command = tool("nginx");
-        let mut process =
-            Process::start(command.args(["-e", "stderr", "-c", "nginx.conf", "-p"]).arg(folder), folder.join("log"));
+        let mut process = Process::start(
+            command
+                .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
+                .arg(folder),
+            folder.join("log"),
+        );
         process.wait_for_port(port);
         Self { process, port }
     }

@@ -11,7 +11,12 @@ use crate::{library, offline, output::Output, remote};
 
 /// Sells each customer a subset of a catalogue, on a small signed card that any edge checks by itself.
 #[derive(Parser)]
-#[command(name = "bitcard", version, max_term_width = 120, after_help = "Start with `bitcard up`.")]
+#[command(
+    name = "bitcard",
+    version,
+    max_term_width = 120,
+    after_help = "Start with `bitcard up`."
+)]
 pub(crate) struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -29,7 +34,13 @@ pub(crate) struct Globals {
     #[arg(long, global = true, env = "BITCARD_CONTEXT", value_name = "FILE")]
     pub(crate) context: Option<PathBuf>,
     /// How long to wait for the enforcers after a change
-    #[arg(long, global = true, env = "BITCARD_WAIT", value_name = "TIME", default_value = "10s")]
+    #[arg(
+        long,
+        global = true,
+        env = "BITCARD_WAIT",
+        value_name = "TIME",
+        default_value = "10s"
+    )]
     pub(crate) wait: Span,
 }
 
@@ -64,7 +75,11 @@ enum Command {
 impl Arguments {
     pub(crate) fn run(self) -> Result<()> {
         let Self { command, globals } = self;
-        let level = if matches!(command, Command::Serve(_)) { Level::INFO } else { Level::WARN };
+        let level = if matches!(command, Command::Serve(_)) {
+            Level::INFO
+        } else {
+            Level::WARN
+        };
         process::start_log(level).map_err(|cause| anyhow!(cause))?;
         let out = globals.output();
         match command {
@@ -76,7 +91,10 @@ impl Arguments {
             Command::Up(up) => library::serve::as_server(up.run(&globals)),
             Command::Serve(serve) => library::serve::as_server(serve.run(out)),
             Command::Remote(command) => {
-                let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+                let runtime = tokio::runtime::Builder::new_multi_thread()
+                    .worker_threads(1)
+                    .enable_all()
+                    .build()?;
                 runtime.block_on(command.run(&globals))
             }
             Command::Generate { what } => Ok(what.print(Self::command())?),

@@ -36,15 +36,24 @@ pub(crate) struct Reading {
 }
 
 fn marks() -> impl TypedValueParser<Value = Decimal> {
-    PossibleValuesParser::new(["point", "comma"])
-        .map(|mark| if mark == "point" { Decimal::Point } else { Decimal::Comma })
+    PossibleValuesParser::new(["point", "comma"]).map(|mark| {
+        if mark == "point" {
+            Decimal::Point
+        } else {
+            Decimal::Comma
+        }
+    })
 }
 
 /// Refuses to write over a file that is being read.
 pub(crate) fn check_apart(files: &[PathBuf], out: Option<&PathBuf>) -> Result<()> {
-    let Some(out) = out.and_then(|out| out.canonicalize().ok()) else { return Ok(()) };
+    let Some(out) = out.and_then(|out| out.canonicalize().ok()) else {
+        return Ok(());
+    };
     ensure!(
-        !files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == out)),
+        !files
+            .iter()
+            .any(|file| file.canonicalize().is_ok_and(|file| file == out)),
         "{} is an input, and would be lost",
         out.display()
     );
@@ -61,7 +70,10 @@ impl Reading {
             columns: self.columns.clone(),
             path_template: self.path_template.clone(),
         };
-        let real: Vec<_> = files.iter().map(|file| file.canonicalize().unwrap_or_else(|_| file.clone())).collect();
+        let real: Vec<_> = files
+            .iter()
+            .map(|file| file.canonicalize().unwrap_or_else(|_| file.clone()))
+            .collect();
         for (at, file) in files.iter().enumerate() {
             ensure!(
                 !real[..at].contains(&real[at]),
@@ -69,7 +81,11 @@ impl Reading {
                 file.display()
             );
         }
-        let total: u64 = files.iter().filter_map(|file| file.metadata().ok()).map(|about| about.len()).sum();
+        let total: u64 = files
+            .iter()
+            .filter_map(|file| file.metadata().ok())
+            .map(|about| about.len())
+            .sum();
         let read = AtomicU64::new(0);
         let share = || read.load(Relaxed) as f64 / total.max(1) as f64;
         Ok(Bar::new("reading").during(share, || bitcard_import::read(files, &options, &read))?)
@@ -79,9 +95,17 @@ impl Reading {
     pub(crate) fn read(&self, files: &[PathBuf]) -> Result<Library> {
         let library = self.read_quietly(files)?;
         for file in &library.files {
-            let skipped = file.skipped.iter().filter(|skipped| skipped.reason != "another metric");
-            let skipped =
-                skipped.map(|skipped| format!("skipped {}: {}", counted(skipped.rows, "row"), skipped.reason));
+            let skipped = file
+                .skipped
+                .iter()
+                .filter(|skipped| skipped.reason != "another metric");
+            let skipped = skipped.map(|skipped| {
+                format!(
+                    "skipped {}: {}",
+                    counted(skipped.rows, "row"),
+                    skipped.reason
+                )
+            });
             let unmatched = counted(file.unmatched.len() as u64, "title");
             let unmatched = (!file.unmatched.is_empty())
                 .then(|| format!("{unmatched} matched nothing; `bitcard inspect` lists them"));
@@ -89,7 +113,10 @@ impl Reading {
                 output::note(format_args!("note: {}: {remark}", file.place()));
             }
         }
-        library.notes.iter().for_each(|remark| output::note(format_args!("note: {remark}")));
+        library
+            .notes
+            .iter()
+            .for_each(|remark| output::note(format_args!("note: {remark}")));
         ensure!(!library.documents.is_empty(), "the files name no documents");
         Ok(library)
     }

@@ -22,7 +22,9 @@ use clap::Parser;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let Err(error) = arguments::Arguments::parse().run() else { return ExitCode::SUCCESS };
+    let Err(error) = arguments::Arguments::parse().run() else {
+        return ExitCode::SUCCESS;
+    };
     if error.is::<output::Closed>() {
         return ExitCode::SUCCESS;
     }

@@ -24,7 +24,11 @@ pub(crate) struct Output {
 impl Output {
     /// Prints the value as JSON, or else the text for people.
     pub(crate) fn show(self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
-        let text = if self.json { serde_json::to_string(value)? } else { text() };
+        let text = if self.json {
+            serde_json::to_string(value)?
+        } else {
+            text()
+        };
         let mut out = io::stdout().lock();
         match writeln!(out, "{}", text.trim_end()).and_then(|()| out.flush()) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Closed.into()),
@@ -51,29 +55,61 @@ pub(crate) fn warn(text: impl Display) {
 }
 
 /// Rows in aligned columns.
-pub(crate) fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+pub(crate) fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
     let rows: Vec<_> = rows.into_iter().collect();
-    if rows.is_empty() { "none\n".into() } else { aligned([header.map(str::to_uppercase)].into_iter().chain(rows)) }
+    if rows.is_empty() {
+        "none\n".into()
+    } else {
+        aligned([header.map(str::to_uppercase)].into_iter().chain(rows))
+    }
 }
 
 /// Names beside their values. Those without a value are left out.
 pub(crate) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, String)>) -> String {
-    aligned(facts.into_iter().filter(|fact| !fact.1.is_empty()).map(|(name, value)| [name.into(), value]))
+    aligned(
+        facts
+            .into_iter()
+            .filter(|fact| !fact.1.is_empty())
+            .map(|(name, value)| [name.into(), value]),
+    )
 }
 
 fn aligned<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
     let rows: Vec<_> = rows.map(|row| row.map(|cell| printable(&cell))).collect();
-    let widths: [_; N] =
-        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0).min(60));
-    let line =
-        |row: &[String; N]| row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>();
-    rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
+    let widths: [_; N] = std::array::from_fn(|at| {
+        rows.iter()
+            .map(|row| row[at].chars().count())
+            .max()
+            .unwrap_or(0)
+            .min(60)
+    });
+    let line = |row: &[String; N]| {
+        row.iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect::<String>()
+    };
+    rows.iter()
+        .map(|row| line(row).trim_end().to_owned() + "\n")
+        .collect()
 }
 
 /// The first few of a list.
 pub(crate) fn some_of(items: &[impl AsRef<str>]) -> String {
-    let shown = items.iter().take(10).map(AsRef::as_ref).collect::<Vec<_>>().join(", ");
-    if items.len() > 10 { format!("{shown} and {} more", items.len() - 10) } else { shown }
+    let shown = items
+        .iter()
+        .take(10)
+        .map(AsRef::as_ref)
+        .collect::<Vec<_>>()
+        .join(", ");
+    if items.len() > 10 {
+        format!("{shown} and {} more", items.len() - 10)
+    } else {
+        shown
+    }
 }
 
 /// Writes CSV in which no cell can be taken for a formula. The importer takes the apostrophe off again.
@@ -85,18 +121,22 @@ pub(crate) fn write_csv<'a, const N: usize>(
     let mut csv = csv::Writer::from_writer(out);
     csv.write_record(header)?;
     for row in rows {
-        let row =
-            row.map(
-                |cell| {
-                    if cell.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{cell}").into() } else { cell }
-                },
-            );
+        let row = row.map(|cell| {
+            if cell.trim_start().starts_with(['=', '+', '-', '@']) {
+                format!("'{cell}").into()
+            } else {
+                cell
+            }
+        });
         csv.write_record(row.iter().map(|cell| cell.as_bytes()))?;
     }
     Ok(csv.flush()?)
 }
 
-pub(crate) fn csv<'a, const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [Cow<'a, str>; N]>) -> String {
+pub(crate) fn csv<'a, const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [Cow<'a, str>; N]>,
+) -> String {
     let mut text = Vec::new();
     // Writing to memory cannot fail.
     _ = write_csv(&mut text, header, rows);

@@ -16,8 +16,12 @@ pub(crate) struct Bar(ProgressBar);
 impl Bar {
     pub(crate) fn new(work: impl Into<String>) -> Self {
         let style = ProgressStyle::with_template("{msg} [{bar:30}] {percent}% {elapsed}");
-        let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-        let bar = ProgressBar::new(STEPS as u64).with_style(style).with_message(work.into());
+        let style = style
+            .unwrap_or_else(|_| ProgressStyle::default_bar())
+            .progress_chars("=> ");
+        let bar = ProgressBar::new(STEPS as u64)
+            .with_style(style)
+            .with_message(work.into());
         Self(bar.with_finish(ProgressFinish::AndClear))
     }
 
@@ -31,7 +35,9 @@ impl Bar {
         let (working, done) = mpsc::channel::<()>();
         thread::scope(|scope| {
             scope.spawn(move || {
-                while done.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+                while done.recv_timeout(Duration::from_millis(100))
+                    == Err(RecvTimeoutError::Timeout)
+                {
                     self.set(share());
                 }
             });

@@ -29,8 +29,19 @@ pub(crate) struct Planning {
 
 impl Planning {
     pub(crate) fn settings(&self, bits: u32) -> Settings {
-        let Self { objective, seed, coarsen, blend } = *self;
-        Settings { bits, objective, seed: seed.unwrap_or(0), coarsen, blend: blend.map(Share::get) }
+        let Self {
+            objective,
+            seed,
+            coarsen,
+            blend,
+        } = *self;
+        Settings {
+            bits,
+            objective,
+            seed: seed.unwrap_or(0),
+            coarsen,
+            blend: blend.map(Share::get),
+        }
     }
 }
 
@@ -55,12 +66,21 @@ impl FromStr for When {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let dated =
-            humantime::parse_rfc3339_weak(text).or_else(|_| humantime::parse_rfc3339_weak(&format!("{text} 00:00:00")));
-        let dated =
-            dated.ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok()).map(|since| since.as_secs());
-        let later = || text.parse().ok().map(|span: Span| bitcard_support::now().plus(span.0).0);
-        dated.or_else(later).map(Self).ok_or("a time is like 2027-06-30, 2027-06-30T12:00:00Z, or 30d from now")
+        let dated = humantime::parse_rfc3339_weak(text)
+            .or_else(|_| humantime::parse_rfc3339_weak(&format!("{text} 00:00:00")));
+        let dated = dated
+            .ok()
+            .and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok())
+            .map(|since| since.as_secs());
+        let later = || {
+            text.parse()
+                .ok()
+                .map(|span: Span| bitcard_support::now().plus(span.0).0)
+        };
+        dated
+            .or_else(later)
+            .map(Self)
+            .ok_or("a time is like 2027-06-30, 2027-06-30T12:00:00Z, or 30d from now")
     }
 }
 
@@ -70,6 +90,9 @@ pub(crate) fn or_input(given: Vec<String>) -> Result<Vec<String>> {
         return Ok(given);
     }
     let mut text = String::new();
-    std::io::stdin().take(1 << 30).read_to_string(&mut text).context("cannot read standard input")?;
+    std::io::stdin()
+        .take(1 << 30)
+        .read_to_string(&mut text)
+        .context("cannot read standard input")?;
     Ok(text.split_whitespace().map(Into::into).collect())
 }

@@ -60,7 +60,11 @@ pub(crate) struct Builder {
 
 impl Builder {
     pub(crate) fn begin(&mut self, file: &str, sheet: Option<&String>) {
-        self.reports.push(FileReport { file: file.into(), sheet: sheet.cloned(), ..FileReport::default() });
+        self.reports.push(FileReport {
+            file: file.into(),
+            sheet: sheet.cloned(),
+            ..FileReport::default()
+        });
     }
 
     /// Of the file that is being read.
@@ -79,11 +83,15 @@ impl Builder {
     }
 
     pub(crate) fn unmatched(&mut self, title: &Title) {
-        self.reports[title.origin.file as usize].unmatched.push(title.label());
+        self.reports[title.origin.file as usize]
+            .unmatched
+            .push(title.label());
     }
 
     pub(crate) fn blame(&self, fault: Fault, origin: Origin) -> ImportError {
-        fault.at_line(origin.line.into()).in_file(self.reports[origin.file as usize].place())
+        fault
+            .at_line(origin.line.into())
+            .in_file(self.reports[origin.file as usize].place())
     }
 
     pub(crate) fn has_catalog(&self) -> bool {
@@ -96,12 +104,18 @@ impl Builder {
 
     #[inline]
     fn find_hashed(&self, id: &str, hash: u32) -> Option<u32> {
-        let same = |&(index, held): &(u32, u32)| held == hash && self.documents[index as usize].id == id;
+        let same =
+            |&(index, held): &(u32, u32)| held == hash && self.documents[index as usize].id == id;
         self.by_id.find(spread(hash), same).map(|found| found.0)
     }
 
     /// The index of the document with this id, which is added if it is new. One that only orders name is not `listed`.
-    pub(crate) fn document(&mut self, id: &str, origin: Origin, listed: bool) -> Result<u32, Fault> {
+    pub(crate) fn document(
+        &mut self,
+        id: &str,
+        origin: Origin,
+        listed: bool,
+    ) -> Result<u32, Fault> {
         let hash = self.hasher.hash_one(id) as u32;
         if let Some(index) = self.find_hashed(id, hash) {
             self.listed[index as usize] |= listed;
@@ -112,20 +126,29 @@ impl Builder {
         if self.documents.len() == self.documents.capacity() && self.documents.len() < 1 << 23 {
             self.documents.reserve(3 * self.documents.len());
         }
-        self.documents.push(Document::new(id).map_err(|error| Fault::new(format!("bad id {}: {error}", quote(id))))?);
+        self.documents.push(
+            Document::new(id)
+                .map_err(|error| Fault::new(format!("bad id {}: {error}", quote(id))))?,
+        );
         self.origins.push(origin);
         self.listed.push(listed);
-        self.by_id.insert_unique(spread(hash), (index, hash), |&(_, held)| spread(held));
+        self.by_id
+            .insert_unique(spread(hash), (index, hash), |&(_, held)| spread(held));
         Ok(index)
     }
 
     pub(crate) fn order(&mut self, customer: &str, document: u32) -> Result<(), Fault> {
         // A customer's rows mostly stand together.
-        let last = self.pairs.last().map(|pair| &pair.0).filter(|&&last| self.customers[last as usize] == customer);
+        let last = self
+            .pairs
+            .last()
+            .map(|pair| &pair.0)
+            .filter(|&&last| self.customers[last as usize] == customer);
         let index = match last.or_else(|| self.by_customer.get(customer)) {
             Some(&index) => index,
             None => {
-                check_name(customer).map_err(|error| Fault::new(format!("bad id {}: {error}", quote(customer))))?;
+                check_name(customer)
+                    .map_err(|error| Fault::new(format!("bad id {}: {error}", quote(customer))))?;
                 let index = next_index(self.customers.len(), "customers")?;
                 self.customers.push(customer.into());
                 self.by_customer.insert(customer.into(), index);
@@ -137,19 +160,28 @@ impl Builder {
     }
 
     pub(crate) fn package(&mut self, name: &str, document: u32) -> Result<(), Fault> {
-        check_name(name).map_err(|error| Fault::new(format!("bad name {}: {error}", quote(name))))?;
+        check_name(name)
+            .map_err(|error| Fault::new(format!("bad name {}: {error}", quote(name))))?;
         self.packages.entry(name.into()).or_default().push(document);
         Ok(())
     }
 
     pub(crate) fn public(&mut self, document: u32, public: bool) -> Result<(), Fault> {
-        self.join(document, Document { public: Some(public), ..Document::default() })
+        self.join(
+            document,
+            Document {
+                public: Some(public),
+                ..Document::default()
+            },
+        )
     }
 
     /// For a row of a price list.
     pub(crate) fn price(&mut self, row: u32, price: f64) -> Result<(), Fault> {
         self.prices[row as usize].amount = Some(price);
-        Document::default().set_number(Field::Price, price).map_err(Fault::new)
+        Document::default()
+            .set_number(Field::Price, price)
+            .map_err(Fault::new)
     }
 
     /// Counts add up. Any other number may only be repeated.
@@ -158,15 +190,25 @@ impl Builder {
         said.set_number(field, value).map_err(Fault::new)?;
         if field == Field::Count {
             let held = &mut self.documents[document as usize];
-            return held.set_number(field, held.count.unwrap_or(0.0) + value).map_err(Fault::new);
+            return held
+                .set_number(field, held.count.unwrap_or(0.0) + value)
+                .map_err(Fault::new);
         }
         self.join(document, said)
     }
 
     /// Of several titles or topics the first is kept. A path or a host may only be repeated.
-    pub(crate) fn text(&mut self, document: u32, field: Field, written: &str, origin: Origin) -> Result<(), Fault> {
+    pub(crate) fn text(
+        &mut self,
+        document: u32,
+        field: Field,
+        written: &str,
+        origin: Origin,
+    ) -> Result<(), Fault> {
         let held = &self.documents[document as usize];
-        if field == Field::Title && held.title().is_some() || field == Field::Topic && held.topic().is_some() {
+        if field == Field::Title && held.title().is_some()
+            || field == Field::Topic && held.topic().is_some()
+        {
             return Ok(());
         }
         let mut said = Document::default();
@@ -181,23 +223,39 @@ impl Builder {
     fn join(&mut self, document: u32, said: Document) -> Result<(), Fault> {
         let held = &mut self.documents[document as usize];
         match held.update(said) {
-            Some(field) => Err(Fault::new(format!("document {} already has a different {field}", quote(&held.id)))),
+            Some(field) => Err(Fault::new(format!(
+                "document {} already has a different {field}",
+                quote(&held.id)
+            ))),
             None => Ok(()),
         }
     }
 
     pub(crate) fn origin(&self, line: u64) -> Origin {
-        Origin { file: self.reports.len() as u32 - 1, line: line.try_into().unwrap_or(u32::MAX) }
+        Origin {
+            file: self.reports.len() as u32 - 1,
+            line: line.try_into().unwrap_or(u32::MAX),
+        }
     }
 
     fn merge_twins(&mut self) {
         let is_kept = |at: &u32| !self.twins.contains_key(at);
-        let count = |kept: &mut u32, at| Some(std::mem::replace(kept, *kept + u32::from(is_kept(&at))));
+        let count =
+            |kept: &mut u32, at| Some(std::mem::replace(kept, *kept + u32::from(is_kept(&at))));
         let places: Vec<_> = (0..self.documents.len() as u32).scan(0, count).collect();
-        let members = self.pairs.iter_mut().map(|pair| &mut pair.1).chain(self.packages.values_mut().flatten());
+        let members = self
+            .pairs
+            .iter_mut()
+            .map(|pair| &mut pair.1)
+            .chain(self.packages.values_mut().flatten());
         members.for_each(|at| *at = places[*self.twins.get(at).unwrap_or(at) as usize]);
         fn keep<T>(list: &mut Vec<T>, is_kept: impl Fn(&u32) -> bool) {
-            *list = list.drain(..).zip(0..).filter(|(_, at)| is_kept(at)).map(|(one, _)| one).collect();
+            *list = list
+                .drain(..)
+                .zip(0..)
+                .filter(|(_, at)| is_kept(at))
+                .map(|(one, _)| one)
+                .collect();
         }
         keep(&mut self.documents, is_kept);
         keep(&mut self.origins, is_kept);
@@ -208,40 +266,91 @@ impl Builder {
         if !self.twins.is_empty() {
             self.merge_twins();
         }
-        let metrics: BTreeSet<_> = self.reports.iter().filter_map(|report| report.metric.as_deref()).collect();
+        let metrics: BTreeSet<_> = self
+            .reports
+            .iter()
+            .filter_map(|report| report.metric.as_deref())
+            .collect();
         if metrics.len() > 1 {
-            self.notes
-                .push(format!("counts of different metrics were added up: {}", Vec::from_iter(metrics).join(", ")));
+            self.notes.push(format!(
+                "counts of different metrics were added up: {}",
+                Vec::from_iter(metrics).join(", ")
+            ));
         }
         self.check_paths()?;
         let orders = Orders::from_pairs(self.customers.len(), self.pairs.iter().copied());
-        let Self { documents, listed, customers, packages, reports: files, notes, .. } = self;
-        Ok(Library { documents, listed, customers, orders, packages, counted, files, notes })
+        let Self {
+            documents,
+            listed,
+            customers,
+            packages,
+            reports: files,
+            notes,
+            ..
+        } = self;
+        Ok(Library {
+            documents,
+            listed,
+            customers,
+            orders,
+            packages,
+            counted,
+            files,
+            notes,
+        })
     }
 
     fn check_paths(&self) -> Result<(), ImportError> {
         // Distinct plain ids make distinct paths, and the largest catalogues have nothing else.
         let plain = |document: &Document| {
             let id = &document.id;
-            document.given_path().is_none() && !id.starts_with(['/', '.']) && !id.contains(['/', '\\'])
+            document.given_path().is_none()
+                && !id.starts_with(['/', '.'])
+                && !id.contains(['/', '\\'])
         };
         if self.documents.iter().all(plain) {
             return Ok(());
         }
         // Sorting hashes is several times quicker than a table of all paths, and leaves few documents to look at.
-        let hash = |document: &Document| document.path().ok().map(|path| self.hasher.hash_one((document.host(), path)));
-        let mut hashes: Vec<_> = self.documents.iter().map(|document| hash(document).unwrap_or(0)).chain([0]).collect();
+        let hash = |document: &Document| {
+            document
+                .path()
+                .ok()
+                .map(|path| self.hasher.hash_one((document.host(), path)))
+        };
+        let mut hashes: Vec<_> = self
+            .documents
+            .iter()
+            .map(|document| hash(document).unwrap_or(0))
+            .chain([0])
+            .collect();
         hashes.sort_unstable();
-        let repeated: HashSet<_> = hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
-        let all = self.documents.iter().zip(&self.origins).take_while(|_| !repeated.is_empty());
+        let repeated: HashSet<_> = hashes
+            .windows(2)
+            .filter(|pair| pair[0] == pair[1])
+            .map(|pair| pair[0])
+            .collect();
+        let all = self
+            .documents
+            .iter()
+            .zip(&self.origins)
+            .take_while(|_| !repeated.is_empty());
         let mut taken = HashMap::default();
-        for (document, origin) in all.filter(|(document, _)| repeated.contains(&hash(document).unwrap_or(0))) {
+        for (document, origin) in
+            all.filter(|(document, _)| repeated.contains(&hash(document).unwrap_or(0)))
+        {
             let fault = |cause| {
-                let column = if document.given_path().is_some() { "path" } else { "document" };
+                let column = if document.given_path().is_some() {
+                    "path"
+                } else {
+                    "document"
+                };
                 self.blame(Fault::new(cause).in_column(column), *origin)
             };
             let id = || quote(&document.id);
-            let path = document.path().map_err(|error| fault(format!("the id {} makes no path: {error}", id())))?;
+            let path = document
+                .path()
+                .map_err(|error| fault(format!("the id {} makes no path: {error}", id())))?;
             if let Some(other) = taken.insert((document.host(), path.clone()), document) {
                 return Err(fault(format!(
                     "documents {} and {} have the same path {}",
@@ -259,7 +368,9 @@ fn next_index(taken: usize, what: &str) -> Result<u32, Fault> {
     if taken < MAX_NAMES {
         Ok(taken as u32)
     } else {
-        Err(Fault::new(format!("there are more than {MAX_NAMES} {what}")))
+        Err(Fault::new(format!(
+            "there are more than {MAX_NAMES} {what}"
+        )))
     }
 }
 

@@ -34,10 +34,15 @@ pub use template::Template;
 use crate::builder::Builder;
 
 /// Reads and joins the files; `-` is standard input. `bytes_read` grows meanwhile, for a progress bar.
-pub fn read(files: &[PathBuf], options: &Options, bytes_read: &AtomicU64) -> Result<Library, ImportError> {
+pub fn read(
+    files: &[PathBuf],
+    options: &Options,
+    bytes_read: &AtomicU64,
+) -> Result<Library, ImportError> {
     let mut builder = Builder::default();
     for path in files {
-        formats::read(path, options, bytes_read, &mut builder).map_err(|fault| fault.in_file(path.display()))?;
+        formats::read(path, options, bytes_read, &mut builder)
+            .map_err(|fault| fault.in_file(path.display()))?;
     }
     options.check_used(&builder.reports)?;
     joining::join(&mut builder, options.path_template.as_ref())?;

@@ -37,6 +37,11 @@ impl Library {
 
     /// The planning problem for this catalogue when these orders are known.
     pub fn problem(&self, catalog: &Catalog, orders: &Orders) -> Problem {
-        Problem::new(catalog, self.documents.iter().map(Some), orders, self.counted)
+        Problem::new(
+            catalog,
+            self.documents.iter().map(Some),
+            orders,
+            self.counted,
+        )
     }
 }

@@ -27,11 +27,21 @@ pub struct Options {
 impl Options {
     /// A mapping that fits no file is a slip of the pen, and would silently drop a column.
     pub(crate) fn check_used(&self, reports: &[FileReport]) -> Result<(), ImportError> {
-        let headers = || reports.iter().flat_map(|report| report.columns.keys().chain(&report.ignored_columns));
-        match self.columns.iter().find(|mapping| !headers().any(|header| plain(header) == plain(&mapping.header))) {
-            Some(unused) => {
-                Err(Fault::new(format!("no file has a column named {}", quote(&unused.header))).in_file("--column"))
-            }
+        let headers = || {
+            reports
+                .iter()
+                .flat_map(|report| report.columns.keys().chain(&report.ignored_columns))
+        };
+        match self
+            .columns
+            .iter()
+            .find(|mapping| !headers().any(|header| plain(header) == plain(&mapping.header)))
+        {
+            Some(unused) => Err(Fault::new(format!(
+                "no file has a column named {}",
+                quote(&unused.header)
+            ))
+            .in_file("--column")),
             None => {
                 let is_used = |mapping: &&Mapping| {
                     reports
@@ -39,10 +49,16 @@ impl Options {
                         .flat_map(|report| report.columns.keys())
                         .any(|header| plain(header) == plain(&mapping.header))
                 };
-                let idle =
-                    self.columns.iter().filter(|mapping| mapping.column.is_some()).find(|mapping| !is_used(mapping));
+                let idle = self
+                    .columns
+                    .iter()
+                    .filter(|mapping| mapping.column.is_some())
+                    .find(|mapping| !is_used(mapping));
                 let cause = idle.map(|idle| {
-                    format!("the column {} cannot have that meaning in a file of its kind", quote(&idle.header))
+                    format!(
+                        "the column {} cannot have that meaning in a file of its kind",
+                        quote(&idle.header)
+                    )
                 });
                 cause.map_or(Ok(()), |cause| Err(Fault::new(cause).in_file("--column")))
             }
@@ -62,11 +78,24 @@ impl FromStr for Mapping {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let with = |meaning: &str, header: &str| match plain(meaning).as_str() {
-            "ignore" => Some(Self { column: None, header: header.into() }),
-            _ => Column::named(meaning).map(|column| Self { column: Some(column), header: header.into() }),
+            "ignore" => Some(Self {
+                column: None,
+                header: header.into(),
+            }),
+            _ => Column::named(meaning).map(|column| Self {
+                column: Some(column),
+                header: header.into(),
+            }),
         };
-        let mapping = text.split_once('=').and_then(|(left, right)| with(left, right).or_else(|| with(right, left)));
-        mapping.ok_or_else(|| format!("write MEANING=HEADER, where the meaning is ignore, {}", Column::names()))
+        let mapping = text
+            .split_once('=')
+            .and_then(|(left, right)| with(left, right).or_else(|| with(right, left)));
+        mapping.ok_or_else(|| {
+            format!(
+                "write MEANING=HEADER, where the meaning is ignore, {}",
+                Column::names()
+            )
+        })
     }
 }
 

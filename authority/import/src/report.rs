@@ -46,12 +46,22 @@ impl FileReport {
     }
 
     pub(crate) fn skip_many(&mut self, reason: &'static str, line: u64, rows: u64) {
-        match self.skipped.iter_mut().find(|skipped| skipped.reason == reason) {
+        match self
+            .skipped
+            .iter_mut()
+            .find(|skipped| skipped.reason == reason)
+        {
             Some(skipped) => {
                 skipped.rows += rows;
-                skipped.lines.extend((skipped.lines.len() < EXAMPLES).then_some(line));
+                skipped
+                    .lines
+                    .extend((skipped.lines.len() < EXAMPLES).then_some(line));
             }
-            None => self.skipped.push(Skipped { reason, rows, lines: vec![line] }),
+            None => self.skipped.push(Skipped {
+                reason,
+                rows,
+                lines: vec![line],
+            }),
         }
     }
 
@@ -63,6 +73,8 @@ impl FileReport {
 
     /// The file, with its sheet.
     pub fn place(&self) -> String {
-        self.sheet.iter().fold(self.file.clone(), |file, sheet| format!("{file}, sheet {sheet:?}"))
+        self.sheet.iter().fold(self.file.clone(), |file, sheet| {
+            format!("{file}, sheet {sheet:?}")
+        })
     }
 }

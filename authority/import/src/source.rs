@@ -30,14 +30,25 @@ pub(crate) struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub(crate) fn open(path: &Path, bytes_read: &'a AtomicU64) -> Result<Self, Fault> {
-        let file: Box<dyn Read> =
-            if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        let file: Box<dyn Read> = if path == Path::new("-") {
+            Box::new(io::stdin())
+        } else {
+            Box::new(File::open(path)?)
+        };
         let before = bytes_read.load(Relaxed);
-        let raw = Self::sampled(Counted { inner: file, bytes_read })?;
+        let raw = Self::sampled(Counted {
+            inner: file,
+            bytes_read,
+        })?;
         if !raw.sample.starts_with(&[0x1f, 0x8b]) {
             return Ok(raw);
         }
-        Self::sampled(Unpacked { inner: MultiGzDecoder::new(raw.into_reader()), bytes_read, before, total: 0 })
+        Self::sampled(Unpacked {
+            inner: MultiGzDecoder::new(raw.into_reader()),
+            bytes_read,
+            before,
+            total: 0,
+        })
     }
 
     pub(crate) fn decoded(self, code_page: Option<CodePage>) -> Result<Self, Fault> {
@@ -51,14 +62,24 @@ impl<'a> Source<'a> {
             _ => code_page.map(|page| page.0),
         };
         let mut decoding = DecodeReaderBytesBuilder::new();
-        decoding.encoding(unmarked).bom_override(true).utf8_passthru(true).strip_bom(true);
-        Self::sampled(Newlines { inner: decoding.build(self.into_reader()), after_return: false })
+        decoding
+            .encoding(unmarked)
+            .bom_override(true)
+            .utf8_passthru(true)
+            .strip_bom(true);
+        Self::sampled(Newlines {
+            inner: decoding.build(self.into_reader()),
+            after_return: false,
+        })
     }
 
     fn sampled(mut reader: impl Read + 'a) -> Result<Self, Fault> {
         let mut sample = Vec::new();
         reader.by_ref().take(SAMPLE).read_to_end(&mut sample)?;
-        Ok(Self { sample, rest: Box::new(reader) })
+        Ok(Self {
+            sample,
+            rest: Box::new(reader),
+        })
     }
 
     pub(crate) fn sample(&self) -> &[u8] {
@@ -72,7 +93,10 @@ impl<'a> Source<'a> {
 
 /// UTF-8 where the bytes are that, and Windows-1252 where they are not.
 pub(crate) fn text(bytes: &[u8]) -> Cow<'_, str> {
-    std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    std::str::from_utf8(bytes).map_or_else(
+        |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
+        Cow::Borrowed,
+    )
 }
 
 struct Counted<'a, R> {
@@ -82,7 +106,9 @@ struct Counted<'a, R> {
 
 impl<R: Read> Read for Counted<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.inner.read(buffer).inspect(|&count| _ = self.bytes_read.fetch_add(count as u64, Relaxed))
+        self.inner
+            .read(buffer)
+            .inspect(|&count| _ = self.bytes_read.fetch_add(count as u64, Relaxed))
     }
 }
 
@@ -128,8 +154,13 @@ impl<R: Read> Read for Unpacked<'_, R> {
                 "the file unpacks to more than the limit of {MAX_RATIO} times its size"
             )));
         }
-        let read = self.inner.read(buffer).inspect(|&count| self.total += count as u64);
-        read.map_err(|error| io::Error::other(format!("the gzip data is damaged or cut short: {error}")))
+        let read = self
+            .inner
+            .read(buffer)
+            .inspect(|&count| self.total += count as u64);
+        read.map_err(|error| {
+            io::Error::other(format!("the gzip data is damaged or cut short: {error}"))
+        })
     }
 }
 
@@ -146,7 +177,9 @@ impl<R: Read> Read for Limited<'_, R> {
         if self.taken.get() > self.limit {
             return Err(io::Error::other(self.too_long));
         }
-        self.inner.read(buffer).inspect(|count| self.taken.set(self.taken.get() + count))
+        self.inner
+            .read(buffer)
+            .inspect(|count| self.taken.set(self.taken.get() + count))
     }
 }
 
@@ -159,18 +192,27 @@ pub(crate) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub(crate) fn new(source: Source<'a>) -> Self {
-        Self { reader: BufReader::with_capacity(1 << 16, Box::new(source.into_reader())), line: Vec::new(), number: 0 }
+        Self {
+            reader: BufReader::with_capacity(1 << 16, Box::new(source.into_reader())),
+            line: Vec::new(),
+            number: 0,
+        }
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<(u64, &[u8])>, Fault> {
         loop {
             self.line.clear();
             self.number += 1;
-            let read = self.reader.by_ref().take(MAX_LINE as u64 + 1).read_until(b'\n', &mut self.line);
+            let read = self
+                .reader
+                .by_ref()
+                .take(MAX_LINE as u64 + 1)
+                .read_until(b'\n', &mut self.line);
             match read.map_err(|error| Fault::new(error).at_line(self.number))? {
                 0 => return Ok(None),
                 length if length > MAX_LINE => {
-                    return Err(Fault::new("the line is longer than the limit of 1 MiB").at_line(self.number));
+                    return Err(Fault::new("the line is longer than the limit of 1 MiB")
+                        .at_line(self.number));
                 }
                 _ if self.line.trim_ascii().is_empty() => {}
                 _ => return Ok(Some((self.number, self.line.trim_ascii()))),

@@ -30,26 +30,48 @@ impl FromStr for Template {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let advice = || {
-            let names: Vec<_> = FIELDS.iter().map(|field| format!("{{{}}}", field.0)).collect();
+            let names: Vec<_> = FIELDS
+                .iter()
+                .map(|field| format!("{{{}}}", field.0))
+                .collect();
             format!("a template is a path with any of {}", names.join(", "))
         };
         let (start, rest) = text.split_once('{').ok_or_else(advice)?;
         let part = |part: &str| {
             let (name, after) = part.split_once('}')?;
-            Some((FIELDS.iter().find(|field| field.0.eq_ignore_ascii_case(name))?.1, after.into()))
+            Some((
+                FIELDS
+                    .iter()
+                    .find(|field| field.0.eq_ignore_ascii_case(name))?
+                    .1,
+                after.into(),
+            ))
         };
-        let parts = rest.split('{').map(part).collect::<Option<_>>().ok_or_else(advice)?;
+        let parts = rest
+            .split('{')
+            .map(part)
+            .collect::<Option<_>>()
+            .ok_or_else(advice)?;
         document_path(text).map_err(|error| error.to_string())?;
-        Ok(Self { start: start.into(), parts })
+        Ok(Self {
+            start: start.into(),
+            parts,
+        })
     }
 }
 
 impl Template {
     /// As it is written in a URL. `None` when the document lacks a field.
     pub(crate) fn fill(&self, id: &str, ids: &Identifiers) -> Option<String> {
-        self.parts.iter().try_fold(self.start.clone(), |path, (kinds, after)| {
-            let value = if kinds.is_empty() { id } else { &kinds.iter().find_map(|&kind| ids.get(kind))?.shown };
-            Some(path + &to_url(value) + after)
-        })
+        self.parts
+            .iter()
+            .try_fold(self.start.clone(), |path, (kinds, after)| {
+                let value = if kinds.is_empty() {
+                    id
+                } else {
+                    &kinds.iter().find_map(|&kind| ids.get(kind))?.shown
+                };
+                Some(path + &to_url(value) + after)
+            })
     }
 }

@@ -23,7 +23,10 @@ impl Title {
     /// For a person who looks for it in the file.
     pub(crate) fn label(&self) -> String {
         let id = self.ids.0.first().map(|id| id.shown.as_str());
-        id.into_iter().chain(Some(self.name.as_str()).filter(|name| !name.is_empty())).collect::<Vec<_>>().join(" ")
+        id.into_iter()
+            .chain(Some(self.name.as_str()).filter(|name| !name.is_empty()))
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 }
 
@@ -37,7 +40,10 @@ pub(crate) struct Titles {
 
 /// A name as it is compared.
 pub(crate) fn folded(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    name.split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
 }
 
 impl Titles {
@@ -46,22 +52,28 @@ impl Titles {
         let next = self.names.len() as u32;
         let name = *self.names.entry(folded(&row.name)).or_insert(next);
         let nameless = row.name.is_empty();
-        let keys = row.ids.0.iter().map(|id| id.key.clone()).chain((!nameless).then(CompactString::default));
+        let keys = row
+            .ids
+            .0
+            .iter()
+            .map(|id| id.key.clone())
+            .chain((!nameless).then(CompactString::default));
         let keys: Vec<_> = keys.map(|key| (name, key)).collect();
         let mut candidates = keys
             .iter()
             .filter_map(|key| self.index.get(key))
             .flat_map(|list| &list[list.len().saturating_sub(SEARCHED)..]);
-        let at = match candidates.find(|&&at| !self.all[at as usize].ids.conflict(&row.ids, |_| true)) {
-            Some(&at) => {
-                self.all[at as usize].ids.extend(row.ids.0);
-                at
-            }
-            None => {
-                self.all.push(row);
-                self.all.len() as u32 - 1
-            }
-        };
+        let at =
+            match candidates.find(|&&at| !self.all[at as usize].ids.conflict(&row.ids, |_| true)) {
+                Some(&at) => {
+                    self.all[at as usize].ids.extend(row.ids.0);
+                    at
+                }
+                None => {
+                    self.all.push(row);
+                    self.all.len() as u32 - 1
+                }
+            };
         for key in keys {
             let list = self.index.entry(key).or_default();
             if !list.iter().rev().take(SEARCHED).any(|&known| known == at) {

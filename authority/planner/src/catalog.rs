@@ -21,7 +21,14 @@ impl Worth {
     #[must_use]
     pub fn less(self, part: Self) -> Self {
         let documents = self.documents - part.documents;
-        if documents > 0.0 { Self { documents, price: (self.price - part.price).max(0.0) } } else { Self::default() }
+        if documents > 0.0 {
+            Self {
+                documents,
+                price: (self.price - part.price).max(0.0),
+            }
+        } else {
+            Self::default()
+        }
     }
 }
 
@@ -29,7 +36,10 @@ impl Add for Worth {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        Self { price: self.price + other.price, documents: self.documents + other.documents }
+        Self {
+            price: self.price + other.price,
+            documents: self.documents + other.documents,
+        }
     }
 }
 
@@ -43,7 +53,10 @@ impl Mul<f64> for Worth {
     type Output = Self;
 
     fn mul(self, factor: f64) -> Self {
-        Self { price: self.price * factor, documents: self.documents * factor }
+        Self {
+            price: self.price * factor,
+            documents: self.documents * factor,
+        }
     }
 }
 
@@ -70,17 +83,39 @@ impl Catalog {
         let documents = documents.map(|document| document.filter(|document| !document.is_public()));
         let given = documents.clone().filter_map(|document| document?.price);
         // A running mean stays exact when all prices are equal, and equal prices are planned exactly.
-        let mean = (1..).zip(given).fold(None, |mean: Option<f64>, (seen, price)| {
-            Some(mean.map_or(price, |mean| mean + (price - mean) / f64::from(seen)))
-        });
+        let mean = (1..)
+            .zip(given)
+            .fold(None, |mean: Option<f64>, (seen, price)| {
+                Some(mean.map_or(price, |mean| mean + (price - mean) / f64::from(seen)))
+            });
         let price = |document: &Document| document.price.or(mean).unwrap_or(1.0);
-        let (priced, prices): (Vec<_>, Vec<_>) = documents.clone().map(|d| (d.is_some(), d.map_or(0.0, price))).unzip();
-        let total = Worth { price: prices.iter().sum(), documents: priced.iter().filter(|&&is| is).count() as f64 };
-        let hierarchy = Hierarchy::new((0..).zip(documents).filter_map(|(number, d)| Some((number, d?))));
+        let (priced, prices): (Vec<_>, Vec<_>) = documents
+            .clone()
+            .map(|d| (d.is_some(), d.map_or(0.0, price)))
+            .unzip();
+        let total = Worth {
+            price: prices.iter().sum(),
+            documents: priced.iter().filter(|&&is| is).count() as f64,
+        };
+        let hierarchy = Hierarchy::new(
+            (0..)
+                .zip(documents)
+                .filter_map(|(number, d)| Some((number, d?))),
+        );
         let usual_price = mean.unwrap_or(1.0);
-        let uniform =
-            hierarchy.is_flat() && priced.iter().zip(&prices).all(|(&is, &price)| !is || price == usual_price);
-        Self { priced, prices, hierarchy, total, usual_price, uniform }
+        let uniform = hierarchy.is_flat()
+            && priced
+                .iter()
+                .zip(&prices)
+                .all(|(&is, &price)| !is || price == usual_price);
+        Self {
+            priced,
+            prices,
+            hierarchy,
+            total,
+            usual_price,
+            uniform,
+        }
     }
 
     /// How many numbers are taken.
@@ -98,7 +133,9 @@ impl Catalog {
 
     /// The numbers of the documents that need a card.
     pub fn priced(&self) -> impl Iterator<Item = u32> + Clone {
-        (0..).zip(&self.priced).filter_map(|(number, &priced)| priced.then_some(number))
+        (0..)
+            .zip(&self.priced)
+            .filter_map(|(number, &priced)| priced.then_some(number))
     }
 
     /// Whether no document covers another.
@@ -127,9 +164,14 @@ impl Catalog {
 
     /// All that opening these documents opens, as sorted numbers of priced documents.
     pub fn covered(&self, documents: &[u32]) -> Vec<u32> {
-        let priced = documents.iter().filter(|&&document| self.is_priced(document));
-        let mut covered: Vec<_> =
-            priced.clone().chain(priced.flat_map(|&d| self.hierarchy.under(d))).copied().collect();
+        let priced = documents
+            .iter()
+            .filter(|&&document| self.is_priced(document));
+        let mut covered: Vec<_> = priced
+            .clone()
+            .chain(priced.flat_map(|&d| self.hierarchy.under(d)))
+            .copied()
+            .collect();
         covered.sort_unstable();
         covered.dedup();
         covered
@@ -141,15 +183,27 @@ impl Catalog {
             return self.sum(documents);
         }
         let mut seen = vec![false; self.len()];
-        let covered = documents.iter().chain(documents.iter().flat_map(|&document| self.hierarchy.under(document)));
-        covered.filter(|&&d| !std::mem::replace(&mut seen[d as usize], true)).map(|&d| self.sum(&[d])).sum()
+        let covered = documents.iter().chain(
+            documents
+                .iter()
+                .flat_map(|&document| self.hierarchy.under(document)),
+        );
+        covered
+            .filter(|&&d| !std::mem::replace(&mut seen[d as usize], true))
+            .map(|&d| self.sum(&[d]))
+            .sum()
     }
 
     /// The worth of these priced documents, without what is under them.
     #[inline]
     pub fn sum(&self, documents: &[u32]) -> Worth {
-        let price = documents.iter().fold(0.0, |sum, &document| sum + self.prices[document as usize]);
-        Worth { price, documents: documents.len() as f64 }
+        let price = documents
+            .iter()
+            .fold(0.0, |sum, &document| sum + self.prices[document as usize]);
+        Worth {
+            price,
+            documents: documents.len() as f64,
+        }
     }
 }
 
@@ -159,9 +213,13 @@ mod tests {
     use crate::Field;
 
     fn at(host: Option<&str>, path: &str, price: Option<f64>) -> Document {
-        let mut document = Document { price, ..Document::new(path).unwrap() };
+        let mut document = Document {
+            price,
+            ..Document::new(path).unwrap()
+        };
         document.set_text(Field::Path, path).unwrap();
-        host.into_iter().for_each(|host| document.set_text(Field::Host, host).unwrap());
+        host.into_iter()
+            .for_each(|host| document.set_text(Field::Host, host).unwrap());
         document
     }
 
@@ -171,12 +229,21 @@ mod tests {
             at(None, "/j/", Some(10.0)),
             at(None, "/j/1/", Some(4.0)),
             at(Some("a.example"), "/j/1/x", Some(1.0)),
-            Document { public: Some(true), ..at(None, "/j/free", Some(99.0)) },
+            Document {
+                public: Some(true),
+                ..at(None, "/j/free", Some(99.0))
+            },
             at(Some("b.example"), "/j/1/", None),
             at(None, "/jj", Some(5.0)),
         ];
         let catalog = Catalog::new(documents.iter().map(Some));
-        assert_eq!(catalog.weight(0), Worth { price: 10.0 + 4.0 + 1.0 + 5.0, documents: 4.0 });
+        assert_eq!(
+            catalog.weight(0),
+            Worth {
+                price: 10.0 + 4.0 + 1.0 + 5.0,
+                documents: 4.0
+            }
+        );
         assert_eq!(catalog.covered(&[4, 3]), [1, 4]);
         assert_eq!(catalog.worth_covered(&[0, 1, 2]), catalog.weight(0));
     }

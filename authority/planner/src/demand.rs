@@ -21,7 +21,11 @@ pub struct Demand {
 impl Demand {
     /// `counted` is how many customers the counts come from. By default it is a tenth of their total, and at least
     /// the largest count.
-    pub fn new<'a>(documents: impl Iterator<Item = &'a Document>, counted: Option<f64>, orders: usize) -> Self {
+    pub fn new<'a>(
+        documents: impl Iterator<Item = &'a Document>,
+        counted: Option<f64>,
+        orders: usize,
+    ) -> Self {
         let (mut all, mut counts, mut largest, mut given, mut mass) = (0.0, None, 0.0, 0.0, 0.0);
         for document in documents {
             all += 1.0;
@@ -34,9 +38,18 @@ impl Demand {
                 mass += probability;
             }
         }
-        let counted = counts.map_or(0.0, |total: f64| counted.unwrap_or((total / USUAL_ORDER).max(largest)));
-        let usual = if given > 0.0 { mass / given } else { 1.0 / f64::max(all, 2.0) };
-        Self { customers: counted + orders as f64, usual }
+        let counted = counts.map_or(0.0, |total: f64| {
+            counted.unwrap_or((total / USUAL_ORDER).max(largest))
+        });
+        let usual = if given > 0.0 {
+            mass / given
+        } else {
+            1.0 / f64::max(all, 2.0)
+        };
+        Self {
+            customers: counted + orders as f64,
+            usual,
+        }
     }
 
     /// `holders` is how many known orders hold the document.
@@ -58,11 +71,34 @@ mod tests {
 
     #[test]
     fn counts_and_orders_are_smoothed_and_given_probabilities_are_not() {
-        let counted = |count| Document { count: Some(count), ..Document::default() };
-        let documents = [counted(30.0), counted(0.0), Document { probability: Some(0.0), ..counted(5.0) }];
-        let probabilities = |demand: Demand| documents.each_ref().map(|document| demand.probability(document, 2));
-        assert_eq!(probabilities(Demand::new(documents.iter(), Some(90.0), 9)), [0.325, 0.025, 0.0]);
-        assert_eq!(probabilities(Demand::new(documents.iter(), None, 9)), [32.5 / 40.0, 2.5 / 40.0, 0.0]);
-        assert_eq!(probabilities(Demand::new(documents.iter(), Some(1.0), 3)), [0.9, 0.5, 0.0]);
+        let counted = |count| Document {
+            count: Some(count),
+            ..Document::default()
+        };
+        let documents = [
+            counted(30.0),
+            counted(0.0),
+            Document {
+                probability: Some(0.0),
+                ..counted(5.0)
+            },
+        ];
+        let probabilities = |demand: Demand| {
+            documents
+                .each_ref()
+                .map(|document| demand.probability(document, 2))
+        };
+        assert_eq!(
+            probabilities(Demand::new(documents.iter(), Some(90.0), 9)),
+            [0.325, 0.025, 0.0]
+        );
+        assert_eq!(
+            probabilities(Demand::new(documents.iter(), None, 9)),
+            [32.5 / 40.0, 2.5 / 40.0, 0.0]
+        );
+        assert_eq!(
+            probabilities(Demand::new(documents.iter(), Some(1.0), 3)),
+            [0.9, 0.5, 0.0]
+        );
     }
 }

@@ -86,7 +86,10 @@ pub fn check_name(name: &str) -> Result<(), FieldError> {
 
 impl Document {
     pub fn new(id: &str) -> Result<Self, FieldError> {
-        check_name(id).map(|()| Self { id: id.into(), ..Self::default() })
+        check_name(id).map(|()| Self {
+            id: id.into(),
+            ..Self::default()
+        })
     }
 
     /// Sets path, host, title or topic from what a user wrote. Other fields are left alone.
@@ -108,8 +111,12 @@ impl Document {
         // Adding zero turns -0 into 0, which sorts and prints as it should.
         let value = value + 0.0;
         match field {
-            Field::Probability if !(0.0..=1.0).contains(&value) => return Err(FieldError::Probability(value)),
-            _ if !(0.0..=MAX_AMOUNT).contains(&value) => return Err(FieldError::Amount(field, value)),
+            Field::Probability if !(0.0..=1.0).contains(&value) => {
+                return Err(FieldError::Probability(value));
+            }
+            _ if !(0.0..=MAX_AMOUNT).contains(&value) => {
+                return Err(FieldError::Amount(field, value));
+            }
             Field::Probability => self.probability = Some(value),
             Field::Count => self.count = Some(value),
             Field::Price => self.price = Some(value),
@@ -120,7 +127,10 @@ impl Document {
 
     /// The path in its stored spelling. It fails only for an id that makes no path, such as `..`.
     pub fn path(&self) -> Result<Cow<'_, str>, PathError> {
-        self.given_path().map_or_else(|| path::default_path(&self.id).map(Cow::Owned), |path| Ok(path.into()))
+        self.given_path().map_or_else(
+            || path::default_path(&self.id).map(Cow::Owned),
+            |path| Ok(path.into()),
+        )
     }
 
     pub fn given_path(&self) -> Option<&str> {
@@ -163,7 +173,11 @@ impl Document {
                 .or(take(Field::Topic, &mut old.topic, new.topic))
         });
         texts
-            .or(take(Field::Probability, &mut self.probability, newer.probability))
+            .or(take(
+                Field::Probability,
+                &mut self.probability,
+                newer.probability,
+            ))
             .or(take(Field::Count, &mut self.count, newer.count))
             .or(take(Field::Price, &mut self.price, newer.price))
             .or(take(Field::Public, &mut self.public, newer.public))

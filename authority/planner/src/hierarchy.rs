@@ -14,11 +14,19 @@ pub(crate) struct Hierarchy(HashMap<u32, Vec<u32>>);
 
 impl Hierarchy {
     pub(crate) fn new<'a>(priced: impl Iterator<Item = (u32, &'a Document)> + Clone) -> Self {
-        let hosts = priced.clone().any(|(_, document)| document.host().is_some());
+        let hosts = priced
+            .clone()
+            .any(|(_, document)| document.host().is_some());
         let mut covers: HashMap<Vec<u8>, Vec<(u32, Option<&str>)>> = HashMap::default();
-        for (number, document) in priced.clone().filter(|(_, document)| hosts || document.is_prefix()) {
+        for (number, document) in priced
+            .clone()
+            .filter(|(_, document)| hosts || document.is_prefix())
+        {
             if let Ok(path) = document.path() {
-                covers.entry(path.as_bytes().to_vec()).or_default().push((number, document.host()));
+                covers
+                    .entry(path.as_bytes().to_vec())
+                    .or_default()
+                    .push((number, document.host()));
             }
         }
         let mut under: HashMap<u32, Vec<u32>> = HashMap::default();

@@ -32,12 +32,18 @@ pub struct Loads {
 
 impl Loads {
     pub(crate) fn new(bits: usize, prior: Prior) -> Self {
-        Self { groups: vec![(0.0, 1.0); bits.max(1)], prior }
+        Self {
+            groups: vec![(0.0, 1.0); bits.max(1)],
+            prior,
+        }
     }
 
     /// The weight and probability to place a document with. A prefix is given its `weight`.
     pub fn load_of(&self, document: &Document, weight: Option<f64>) -> (f64, f64) {
-        (weight.or(document.price).unwrap_or(self.prior.price), self.prior.demand.probability(document, 0))
+        (
+            weight.or(document.price).unwrap_or(self.prior.price),
+            self.prior.demand.probability(document, 0),
+        )
     }
 
     pub(crate) fn add(&mut self, bit: u32, weight: f64, probability: f64) {
@@ -83,6 +89,9 @@ mod tests {
         loads.add(0, 1.0, 0.5);
         loads.add(1, 100.0, 0.001);
         // The empty bit is free. Then a popular document avoids the heavy group, and a rare one the popular ones.
-        assert_eq!(loads.place(&[(1.0, 0.9), (1.0, 0.4), (1.0, 0.0001)]), [2, 0, 1]);
+        assert_eq!(
+            loads.place(&[(1.0, 0.9), (1.0, 0.4), (1.0, 0.0001)]),
+            [2, 0, 1]
+        );
     }
 }

@@ -25,11 +25,16 @@ impl Monitor {
     }
 
     pub(crate) fn check(&self) -> Result<(), Cancelled> {
-        if self.cancelled.load(Relaxed) { Err(Cancelled) } else { Ok(()) }
+        if self.cancelled.load(Relaxed) {
+            Err(Cancelled)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn reach(&self, progress: f64) -> Result<(), Cancelled> {
-        self.thousandths.fetch_max((progress.min(1.0) * 1000.0) as u32, Relaxed);
+        self.thousandths
+            .fetch_max((progress.min(1.0) * 1000.0) as u32, Relaxed);
         self.check()
     }
 }

@@ -11,7 +11,9 @@ impl Orders {
     /// Makes `lists` lists from pairs of a list's index and a member.
     pub fn from_pairs(lists: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let mut next = vec![0; lists + 1];
-        pairs.clone().for_each(|(list, _)| next[list as usize + 1] += 1);
+        pairs
+            .clone()
+            .for_each(|(list, _)| next[list as usize + 1] += 1);
         (0..lists).for_each(|list| next[list + 1] += next[list]);
         let mut members = vec![0; next[lists]];
         for (list, member) in pairs {
@@ -19,7 +21,10 @@ impl Orders {
             next[list as usize] += 1;
         }
         next.pop();
-        let unsorted = Self { ends: next, members };
+        let unsorted = Self {
+            ends: next,
+            members,
+        };
         if unsorted.iter().all(|list| list.is_sorted_by(|a, b| a < b)) {
             return unsorted;
         }
@@ -54,7 +59,12 @@ impl Orders {
 
     /// For each number below `members`, the lists that hold it.
     pub(crate) fn transposed(&self, members: usize) -> Self {
-        Self::from_pairs(members, self.iter().zip(0..).flat_map(|(list, at)| list.iter().map(move |&one| (one, at))))
+        Self::from_pairs(
+            members,
+            self.iter()
+                .zip(0..)
+                .flat_map(|(list, at)| list.iter().map(move |&one| (one, at))),
+        )
     }
 
     #[inline]

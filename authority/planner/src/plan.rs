@@ -72,35 +72,63 @@ pub struct Plan {
 /// Plans an epoch.
 pub fn plan(problem: &Problem, settings: &Settings, monitor: &Monitor) -> Result<Plan, PlanError> {
     settings.check()?;
-    let usual = if problem.has_orders() { Objective::History } else { Objective::Expected };
+    let usual = if problem.has_orders() {
+        Objective::History
+    } else {
+        Objective::Expected
+    };
     let objective = settings.objective.unwrap_or(usual);
     if objective.needs_orders() && !problem.has_orders() {
         return Err(PlanError::NoOrders(objective));
     }
     let rng = &mut ChaCha8Rng::seed_from_u64(settings.seed);
-    let task = Task { problem, bits: settings.bits as usize, monitor };
+    let task = Task {
+        problem,
+        bits: settings.bits as usize,
+        monitor,
+    };
     let solved = solve::solve(task, objective, settings.blend, rng)?;
     let best = objective.value(problem, &solved.groups);
     let (groups, leak) = match settings.coarsen {
         None => (solved.groups, best),
         Some(digits) => {
-            let coarse = Task { problem: &problem.coarsened(digits), ..task };
+            let coarse = Task {
+                problem: &problem.coarsened(digits),
+                ..task
+            };
             let groups = solve::solve(coarse, objective, settings.blend, rng)?.groups;
             let leak = objective.value(problem, &groups);
             (groups, leak)
         }
     };
-    let bound = if solved.optimal { best } else { solved.bound.max(0.0) };
+    let bound = if solved.optimal {
+        best
+    } else {
+        solved.bound.max(0.0)
+    };
     let optimal = leak <= bound * (1.0 + 1e-12);
     let (bits, loads) = label(problem, groups, settings.bits, rng);
     monitor.reach(1.0)?;
     let coarsening_cost = settings.coarsen.map(|_| (leak - best).max(0.0));
-    Ok(Plan { bits, objective, leak, lower_bound: if optimal { leak } else { bound }, optimal, coarsening_cost, loads })
+    Ok(Plan {
+        bits,
+        objective,
+        leak,
+        lower_bound: if optimal { leak } else { bound },
+        optimal,
+        coarsening_cost,
+        loads,
+    })
 }
 
 /// Gives the groups their bits at random, so that a bit's number says nothing of popularity, and places the
 /// documents that need no card today.
-fn label(problem: &Problem, groups: Vec<u32>, width: u32, rng: &mut ChaCha8Rng) -> (Vec<u32>, Loads) {
+fn label(
+    problem: &Problem,
+    groups: Vec<u32>,
+    width: u32,
+    rng: &mut ChaCha8Rng,
+) -> (Vec<u32>, Loads) {
     let width = (width as usize).min(problem.planned.len().max(1 << 16));
     let mut labels: Vec<u32> = (0..width as u32).collect();
     labels.shuffle(rng);
@@ -108,8 +136,16 @@ fn label(problem: &Problem, groups: Vec<u32>, width: u32, rng: &mut ChaCha8Rng) 
     for (&group, item) in groups.iter().zip(&problem.items) {
         loads.add(labels[group as usize], item.weight, item.probability);
     }
-    let mut rest = loads.place(&vec![problem.prior.usual(); problem.planned.len() - groups.len()]).into_iter();
+    let mut rest = loads
+        .place(&vec![
+            problem.prior.usual();
+            problem.planned.len() - groups.len()
+        ])
+        .into_iter();
     let mut bits = groups.into_iter().map(|group| labels[group as usize]);
-    let bits = problem.planned.iter().filter_map(|&planned| if planned { bits.next() } else { rest.next() });
+    let bits = problem
+        .planned
+        .iter()
+        .filter_map(|&planned| if planned { bits.next() } else { rest.next() });
     (bits.collect(), loads)
 }

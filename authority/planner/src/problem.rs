@@ -33,34 +33,65 @@ impl Problem {
         orders: &Orders,
         counted: Option<f64>,
     ) -> Self {
-        let planned: Vec<_> = (0..catalog.len() as u32).map(|number| catalog.is_priced(number)).collect();
+        let planned: Vec<_> = (0..catalog.len() as u32)
+            .map(|number| catalog.is_priced(number))
+            .collect();
         let priced = (0..).zip(documents).filter_map(|(number, document)| {
-            document.filter(|_| catalog.is_priced(number)).map(|document| (number, document))
+            document
+                .filter(|_| catalog.is_priced(number))
+                .map(|document| (number, document))
         });
         let (mut index, mut holders) = (vec![None; 0], vec![0; 0]);
         if !orders.is_empty() {
             (index, holders) = (vec![None; planned.len()], vec![0; planned.len()]);
-            (0..).zip(catalog.priced()).for_each(|(item, number)| index[number as usize] = Some(item));
-            orders.iter().flatten().for_each(|&number| holders[number as usize] += 1);
+            (0..)
+                .zip(catalog.priced())
+                .for_each(|(item, number)| index[number as usize] = Some(item));
+            orders
+                .iter()
+                .flatten()
+                .for_each(|&number| holders[number as usize] += 1);
         }
-        let demand = Demand::new(priced.clone().map(|(_, document)| document), counted, orders.len());
+        let demand = Demand::new(
+            priced.clone().map(|(_, document)| document),
+            counted,
+            orders.len(),
+        );
         let item = |(number, document): (u32, &Document)| Item {
             weight: catalog.weight(number).price,
-            probability: demand.probability(document, holders.get(number as usize).copied().unwrap_or(0)),
+            probability: demand
+                .probability(document, holders.get(number as usize).copied().unwrap_or(0)),
         };
         Self {
             items: priced.clone().map(item).collect(),
             topics: number_topics(priced.map(|(_, document)| document.topic())),
-            orders: orders.iter().map(|order| order.iter().filter_map(|&number| index[number as usize])).collect(),
+            orders: orders
+                .iter()
+                .map(|order| order.iter().filter_map(|&number| index[number as usize]))
+                .collect(),
             planned,
-            prior: Prior { demand, price: catalog.usual_price() },
+            prior: Prior {
+                demand,
+                price: catalog.usual_price(),
+            },
         }
     }
 
     /// A problem in which every document is priced, from pairs of weight and probability.
     pub fn of(documents: impl IntoIterator<Item = (f64, f64)>, orders: Orders) -> Self {
-        let items: Vec<_> = documents.into_iter().map(|(weight, probability)| Item { weight, probability }).collect();
-        Self { planned: vec![true; items.len()], items, orders, ..Self::default() }
+        let items: Vec<_> = documents
+            .into_iter()
+            .map(|(weight, probability)| Item {
+                weight,
+                probability,
+            })
+            .collect();
+        Self {
+            planned: vec![true; items.len()],
+            items,
+            orders,
+            ..Self::default()
+        }
     }
 
     /// How many priced documents there are.
@@ -74,7 +105,9 @@ impl Problem {
 
     /// The mean size of an order, if documents are bought independently.
     pub fn probability_total(&self) -> f64 {
-        self.items.iter().fold(0.0, |total, item| total + item.probability)
+        self.items
+            .iter()
+            .fold(0.0, |total, item| total + item.probability)
     }
 
     pub fn has_orders(&self) -> bool {
@@ -86,13 +119,19 @@ impl Problem {
         let mut coarse = self.clone();
         for item in &mut coarse.items {
             let scale = 10_f64.powf(f64::from(digits - 1) - item.probability.log10().floor());
-            item.probability = if scale.is_finite() { (item.probability * scale).round() / scale } else { 0.0 };
+            item.probability = if scale.is_finite() {
+                (item.probability * scale).round() / scale
+            } else {
+                0.0
+            };
         }
         coarse
     }
 
     pub(crate) fn has_equal_weights(&self) -> bool {
-        self.items.windows(2).all(|pair| pair[0].weight == pair[1].weight)
+        self.items
+            .windows(2)
+            .all(|pair| pair[0].weight == pair[1].weight)
     }
 }
 

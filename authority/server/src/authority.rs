@@ -55,7 +55,9 @@ impl Authority {
 
     /// When the state was last known to be current.
     pub(crate) fn vouched_at(&self) -> Result<Timestamp> {
-        self.node.vouched_at().ok_or_else(|| Error::Unavailable("this member is not in touch with a majority".into()))
+        self.node
+            .vouched_at()
+            .ok_or_else(|| Error::Unavailable("this member is not in touch with a majority".into()))
     }
 
     /// Runs a read of the store, or a short computation, off the runtime's workers.
@@ -79,7 +81,14 @@ impl Authority {
         turns: &Arc<Semaphore>,
         work: impl FnOnce(&Self, &State) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (this, turn) = (self.clone(), turns.clone().acquire_owned().await.map_err(|_| Error::stopping())?);
+        let (this, turn) = (
+            self.clone(),
+            turns
+                .clone()
+                .acquire_owned()
+                .await
+                .map_err(|_| Error::stopping())?,
+        );
         blocking(move || {
             let _turn = turn;
             work(&this, &this.node.state())

@@ -53,17 +53,29 @@ impl Setup {
             tls::Certificate::open(chain.clone(), key.clone()).map_err(anyhow::Error::msg)?;
         }
         let listen = self.settings.listen();
-        let own = if listen.ip().is_unspecified() { "127.0.0.1".into() } else { listen.ip().to_string() };
+        let own = if listen.ip().is_unspecified() {
+            "127.0.0.1".into()
+        } else {
+            listen.ip().to_string()
+        };
         let host = self.hosts.first().unwrap_or(&own);
-        let host = if host.contains(':') && !host.starts_with('[') { format!("[{host}]") } else { host.clone() };
-        let address = self.settings.advertise.clone().unwrap_or_else(|| format!("https://{host}:{}", listen.port()));
+        let host = if host.contains(':') && !host.starts_with('[') {
+            format!("[{host}]")
+        } else {
+            host.clone()
+        };
+        let address = self
+            .settings
+            .advertise
+            .clone()
+            .unwrap_or_else(|| format!("https://{host}:{}", listen.port()));
         Ok(bitcard_support::client::host_of(&address).map(|_| address)?)
     }
 
     /// The hosts with that of the address.
     pub fn all_hosts(&self) -> Result<Vec<String>> {
-        let advertised =
-            Some(bitcard_support::client::host_of(&self.address()?)?).filter(|host| !self.hosts.contains(host));
+        let advertised = Some(bitcard_support::client::host_of(&self.address()?)?)
+            .filter(|host| !self.hosts.contains(host));
         Ok(self.hosts.iter().cloned().chain(advertised).collect())
     }
 }
@@ -153,20 +165,40 @@ impl Folder {
     /// Makes a new library.
     pub fn init(&self, setup: &Setup) -> Result<Founded> {
         let (ca_key, ca_certificate) = tls::new_ca()?;
-        let identity = Identity { root: rand::random(), pseudonym_key: Secret(rand::random()), ca_key, ca_certificate };
+        let identity = Identity {
+            root: rand::random(),
+            pseudonym_key: Secret(rand::random()),
+            ca_key,
+            ca_certificate,
+        };
         let rules = Rules::try_from(&setup.settings).map_err(anyhow::Error::msg)?;
         let (lifetime, strike_window) = (rules.lifetime.as_secs(), rules.strike_window.as_secs());
         let fingerprint_key = Secret(rand::random());
-        let genesis = |start| Command::Genesis(Genesis { identity, fingerprint_key, lifetime, strike_window, start });
+        let genesis = |start| {
+            Command::Genesis(Genesis {
+                identity,
+                fingerprint_key,
+                lifetime,
+                strike_window,
+                start,
+            })
+        };
         self.found(setup, "admin", |_| Ok(()), genesis)
     }
 
     /// Starts a new generation from a backup. `lost_lifetime` is the longest that a card issued since may last.
-    pub fn restore(&self, backup: impl Read, lost_lifetime: Duration, setup: &Setup) -> Result<Founded> {
+    pub fn restore(
+        &self,
+        backup: impl Read,
+        lost_lifetime: Duration,
+        setup: &Setup,
+    ) -> Result<Founded> {
         let now = bitcard_support::now();
         let generation = now.0.saturating_sub(GENERATION_ZERO).try_into()?;
         let fill = |store: &Store| {
-            archive::read(backup).and_then(|rows| store.fill(rows)).context("cannot use the backup")?;
+            archive::read(backup)
+                .and_then(|rows| store.fill(rows))
+                .context("cannot use the backup")?;
             // No other restore on this machine may get the same generation.
             while bitcard_support::now() == now {
                 std::thread::sleep(Duration::from_millis(20));
@@ -185,10 +217,17 @@ impl Folder {
     }
 
     /// Prepares a member that the others will send the library to. `certificate` is `None` for one of your own.
-    pub fn join(&self, setup: &Setup, member: &Member, certificate: Option<&str>, context: &Context) -> Result<()> {
+    pub fn join(
+        &self,
+        setup: &Setup,
+        member: &Member,
+        certificate: Option<&str>,
+        context: &Context,
+    ) -> Result<()> {
         self.create(|draft| {
             Store::create(draft)?;
-            self.furnish(setup, certificate, context).map(|()| (member.clone(), ()))
+            self.furnish(setup, certificate, context)
+                .map(|()| (member.clone(), ()))
         })
     }
 
@@ -204,18 +243,51 @@ impl Folder {
             let store = Store::create(draft)?;
             fill(&store)?;
             let (admin, token) = Credential::draw(admin, Role::Admin, "");
-            let command = command(Start { key: keys::Stage::draw(false), admin, address: address.clone() });
-            let state: State =
-                raft::found(&store, Envelope { at: bitcard_support::now(), actor: AUTHORITY.into(), command })?;
-            let ca = setup.ca.clone().unwrap_or_else(|| state.identity.ca_certificate.clone());
-            let context = Context { authority: vec![address.clone()], token, ca: ca.clone() };
+            let command = command(Start {
+                key: keys::Stage::draw(false),
+                admin,
+                address: address.clone(),
+            });
+            let state: State = raft::found(
+                &store,
+                Envelope {
+                    at: bitcard_support::now(),
+                    actor: AUTHORITY.into(),
+                    command,
+                },
+            )?;
+            let ca = setup
+                .ca
+                .clone()
+                .unwrap_or_else(|| state.identity.ca_certificate.clone());
+            let context = Context {
+                authority: vec![address.clone()],
+                token,
+                ca: ca.clone(),
+            };
             context.check()?;
-            let certificate =
-                setup.settings.tls_cert.is_none().then(|| tls::issue(&state.identity, &hosts)).transpose()?;
+            let certificate = setup
+                .settings
+                .tls_cert
+                .is_none()
+                .then(|| tls::issue(&state.identity, &hosts))
+                .transpose()?;
             self.furnish(setup, certificate.as_deref(), &context)?;
-            let founded =
-                Founded { library: state.policy.library(), revision: state.meta.revision, address: address.clone() };
-            Ok((Member { id: state.meta.last_member, address, hosts, peer_token: draw_token(), ca }, founded))
+            let founded = Founded {
+                library: state.policy.library(),
+                revision: state.meta.revision,
+                address: address.clone(),
+            };
+            Ok((
+                Member {
+                    id: state.meta.last_member,
+                    address,
+                    hosts,
+                    peer_token: draw_token(),
+                    ca,
+                },
+                founded,
+            ))
         })
     }
 
@@ -223,7 +295,10 @@ impl Folder {
     pub fn check_free(&self) -> Result<()> {
         if self.is_initialised() {
             FolderLock::take(&self.0)?;
-            bail!("{} holds a library already; choose another folder", self.0.display());
+            bail!(
+                "{} holds a library already; choose another folder",
+                self.0.display()
+            );
         }
         Ok(())
     }
@@ -247,9 +322,14 @@ impl Folder {
     }
 
     fn furnish(&self, setup: &Setup, certificate: Option<&str>, context: &Context) -> Result<()> {
-        certificate.iter().try_for_each(|pem| files::write_private(&self.certificate_file(), pem))?;
+        certificate
+            .iter()
+            .try_for_each(|pem| files::write_private(&self.certificate_file(), pem))?;
         let mut kept = setup.settings.clone();
-        for path in [&mut kept.tls_cert, &mut kept.tls_key].into_iter().flatten() {
+        for path in [&mut kept.tls_cert, &mut kept.tls_key]
+            .into_iter()
+            .flatten()
+        {
             *path = std::path::absolute(&*path)?;
         }
         if self.settings_file().exists() {

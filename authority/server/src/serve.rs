@@ -39,47 +39,102 @@ pub struct Running {
 impl Running {
     /// Opens the folder and listens. A lone member is ready when this returns.
     pub async fn start(folder: &Folder, settings: &Settings) -> Result<Self> {
-        let (rules, mut member) = (Rules::try_from(settings).map_err(anyhow::Error::msg)?, folder.member()?);
+        let (rules, mut member) = (
+            Rules::try_from(settings).map_err(anyhow::Error::msg)?,
+            folder.member()?,
+        );
         let lock = FolderLock::take(folder.path())?;
-        let chain = settings.tls_cert.clone().unwrap_or_else(|| folder.certificate_file());
+        let chain = settings
+            .tls_cert
+            .clone()
+            .unwrap_or_else(|| folder.certificate_file());
         let key = settings.tls_key.clone().unwrap_or_else(|| chain.clone());
         let certificate = Certificate::open(chain, key).map_err(anyhow::Error::msg)?;
         let listener = net::listen(settings.listen())?;
         let console_listener = settings.console_listen.map(net::listen).transpose()?;
         let path = folder.store();
         let store = blocking(move || Ok(Store::open(&path)?)).await?;
-        let host = member.address.rsplit_once(':').map_or(member.address.as_str(), |(host, _)| host);
-        let address = settings.advertise.clone().unwrap_or(format!("{host}:{}", listener.local_addr()?.port()));
+        let host = member
+            .address
+            .rsplit_once(':')
+            .map_or(member.address.as_str(), |(host, _)| host);
+        let address = settings
+            .advertise
+            .clone()
+            .unwrap_or(format!("{host}:{}", listener.local_addr()?.port()));
         readdress(folder, &mut member, &address)?;
 
-        let context = Context { authority: Vec::new(), token: member.peer_token.clone(), ca: member.ca };
-        let node = Node::start(member.id, store.clone(), folder.clear_scratch()?, Peers::new(context)).await?;
+        let context = Context {
+            authority: Vec::new(),
+            token: member.peer_token.clone(),
+            ca: member.ca,
+        };
+        let node = Node::start(
+            member.id,
+            store.clone(),
+            folder.clear_scratch()?,
+            Peers::new(context),
+        )
+        .await?;
         let authority = Arc::new(Authority::new(node, store, rules, member.peer_token));
         let (mut servers, mut chores) = (JoinSet::new(), JoinSet::new());
-        servers.spawn(grpc::serve(authority.clone(), tls::accept(listener, certificate.acceptor(b"h2")?)));
+        servers.spawn(grpc::serve(
+            authority.clone(),
+            tls::accept(listener, certificate.acceptor(b"h2")?),
+        ));
         let mut console = None;
         if let Some(listener) = console_listener {
             let host = address.rsplit_once(':').unwrap_or_default().0;
-            let made = Arc::new(Console::new(authority.clone(), listener.local_addr()?, host));
-            servers.spawn(console.insert(made).clone().serve(listener, certificate.acceptor(b"http/1.1")?));
+            let made = Arc::new(Console::new(
+                authority.clone(),
+                listener.local_addr()?,
+                host,
+            ));
+            servers.spawn(
+                console
+                    .insert(made)
+                    .clone()
+                    .serve(listener, certificate.acceptor(b"http/1.1")?),
+            );
         }
         let (this, advertised) = (authority.clone(), address.clone());
         chores.spawn(async move {
             let node = &this.node;
             let replication = async {
-                tokio::join!(node.propose(), node.witness(), node.report_leaders(), membership::reconcile(node))
+                tokio::join!(
+                    node.propose(),
+                    node.witness(),
+                    node.report_leaders(),
+                    membership::reconcile(node)
+                )
             };
             let leading = async { tokio::join!(this.drive(), this.keep_up(), this.watch_drift()) };
-            tokio::join!(replication, leading, this.fleet.gossip(node), advertise(&this, advertised));
+            tokio::join!(
+                replication,
+                leading,
+                this.fleet.gossip(node),
+                advertise(&this, advertised)
+            );
         });
-        let running = Self { authority, address, console, servers, chores, _lock: lock };
+        let running = Self {
+            authority,
+            address,
+            console,
+            servers,
+            chores,
+            _lock: lock,
+        };
         let node = &running.authority.node;
         while node.state().meta.members.keys().eq([&node.id]) && node.vouched_at().is_none() {
             if let Ok(cause) = tokio::time::timeout(Duration::from_millis(5), node.failed()).await {
                 return Err(anyhow!(cause));
             }
         }
-        tracing::info!(member = node.id, address = running.address, "the authority is listening");
+        tracing::info!(
+            member = node.id,
+            address = running.address,
+            "the authority is listening"
+        );
         Ok(running)
     }
 
@@ -109,7 +164,10 @@ impl Running {
             Some(ended) = self.chores.join_next() => ended.context("the authority's background work stopped"),
         };
         self.authority.stop.cancel();
-        _ = tokio::time::timeout(DRAIN_LIMIT, async { while self.servers.join_next().await.is_some() {} }).await;
+        _ = tokio::time::timeout(DRAIN_LIMIT, async {
+            while self.servers.join_next().await.is_some() {}
+        })
+        .await;
         self.chores.shutdown().await;
         _ = node.raft.shutdown().await;
         ended
@@ -136,9 +194,23 @@ fn readdress(folder: &Folder, member: &mut Member, address: &str) -> Result<()> 
 
 async fn advertise(authority: &Authority, address: String) {
     let node = &authority.node;
-    while node.state().meta.members.get(&node.id).is_none_or(|known| **known != address) {
+    while node
+        .state()
+        .meta
+        .members
+        .get(&node.id)
+        .is_none_or(|known| **known != address)
+    {
         if node.vouched_at().is_some() {
-            _ = node.submit(AUTHORITY, Command::SetMember { id: Some(node.id), address: address.clone() }).await;
+            _ = node
+                .submit(
+                    AUTHORITY,
+                    Command::SetMember {
+                        id: Some(node.id),
+                        address: address.clone(),
+                    },
+                )
+                .await;
         }
         tokio::time::sleep(Duration::from_secs(1)).await;
     }

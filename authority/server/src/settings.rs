@@ -104,7 +104,10 @@ impl TryFrom<&Settings> for Rules {
             strike_window: Span::or(settings.strike_window, 30 * DAY),
             replan_every: settings.replan_every.map(|span| span.0),
             replan_drift: settings.replan_drift.map(Share::get),
-            replan_canary: settings.replan_canary.map(|share| Canary { share: share.get(), seconds }),
+            replan_canary: settings.replan_canary.map(|share| Canary {
+                share: share.get(),
+                seconds,
+            }),
             max_live_epochs: settings.max_live_epochs.unwrap_or(8),
             retention: Retention {
                 margin: Span::or(settings.prune_margin, HOUR),
@@ -115,14 +118,37 @@ impl TryFrom<&Settings> for Rules {
         };
         let second = Duration::from_secs(1);
         let faults = [
-            (!(second..=MAX_LIFETIME).contains(&lifetime), "card_lifetime runs from 1s to 366d"),
+            (
+                !(second..=MAX_LIFETIME).contains(&lifetime),
+                "card_lifetime runs from 1s to 366d",
+            ),
             (rules.strike_window < second, "strike_window is at least 1s"),
-            (rules.replan_every.is_some_and(|every| every < second), "replan_every is at least 1s"),
-            (rules.replan_drift == Some(0.0), "replan_drift must be above 0"),
-            (rules.replan_canary.is_some_and(|canary| canary.share == 0.0), "replan_canary must be above 0"),
-            (!(2..=MAX_LIVE).contains(&rules.max_live_epochs), "max_live_epochs runs from 2 to 64"),
-            (settings.tls_key.is_some() && settings.tls_cert.is_none(), "tls_key needs tls_cert"),
+            (
+                rules.replan_every.is_some_and(|every| every < second),
+                "replan_every is at least 1s",
+            ),
+            (
+                rules.replan_drift == Some(0.0),
+                "replan_drift must be above 0",
+            ),
+            (
+                rules
+                    .replan_canary
+                    .is_some_and(|canary| canary.share == 0.0),
+                "replan_canary must be above 0",
+            ),
+            (
+                !(2..=MAX_LIVE).contains(&rules.max_live_epochs),
+                "max_live_epochs runs from 2 to 64",
+            ),
+            (
+                settings.tls_key.is_some() && settings.tls_cert.is_none(),
+                "tls_key needs tls_cert",
+            ),
         ];
-        faults.into_iter().find(|fault| fault.0).map_or(Ok(rules), |fault| Err(fault.1.into()))
+        faults
+            .into_iter()
+            .find(|fault| fault.0)
+            .map_or(Ok(rules), |fault| Err(fault.1.into()))
     }
 }

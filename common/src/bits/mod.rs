@@ -33,7 +33,11 @@ impl Width {
     pub const MAX: Self = Self(1 << 16);
 
     pub fn new(bits: u32) -> Result<Self, BitsError> {
-        if (1..=Self::MAX.0).contains(&bits) { Ok(Self(bits)) } else { Err(BitsError::Width(bits)) }
+        if (1..=Self::MAX.0).contains(&bits) {
+            Ok(Self(bits))
+        } else {
+            Err(BitsError::Width(bits))
+        }
     }
 
     pub const fn get(self) -> u32 {
@@ -69,7 +73,11 @@ impl Depth {
     pub const MAX: Self = Self(16);
 
     pub fn new(depth: u32) -> Result<Self, BitsError> {
-        if (1..=Self::MAX.0.into()).contains(&depth) { Ok(Self(depth as u8)) } else { Err(BitsError::Depth(depth)) }
+        if (1..=Self::MAX.0.into()).contains(&depth) {
+            Ok(Self(depth as u8))
+        } else {
+            Err(BitsError::Depth(depth))
+        }
     }
 
     pub fn all() -> impl Iterator<Item = Self> {
@@ -129,12 +137,22 @@ impl Bits {
     ) -> Self {
         let mut bytes = vec![0; width.bytes()].into_boxed_slice();
         for (document, first) in order {
-            let later = hasher.later_positions(salt, document, width).take(depth.get() - 1);
-            for bit in later.chain([first]).filter(|&bit| u32::from(bit) < width.get()) {
+            let later = hasher
+                .later_positions(salt, document, width)
+                .take(depth.get() - 1);
+            for bit in later
+                .chain([first])
+                .filter(|&bit| u32::from(bit) < width.get())
+            {
                 bytes[usize::from(bit / 8)] |= 1 << (bit % 8);
             }
         }
-        Self { width, encoding: Encoding::Union(depth), salt, bytes }
+        Self {
+            width,
+            encoding: Encoding::Union(depth),
+            salt,
+            bytes,
+        }
     }
 
     /// Bits that meet the equations of each document. `None` when this span and salt leave them no solution.
@@ -145,19 +163,41 @@ impl Bits {
         salt: Salt,
         order: impl IntoIterator<Item = DocumentNumber>,
     ) -> Option<Self> {
-        let draws: Vec<_> = order.into_iter().map(|document| hasher.draw(salt, document, parity::COUNTER)).collect();
+        let draws: Vec<_> = order
+            .into_iter()
+            .map(|document| hasher.draw(salt, document, parity::COUNTER))
+            .collect();
         let mut bytes = vec![0; width.bytes()].into_boxed_slice();
         let solved = Planes::new(width, span).solve(&mut bytes, &draws);
-        solved.then_some(Self { width, encoding: Encoding::Parity(span), salt, bytes })
+        solved.then_some(Self {
+            width,
+            encoding: Encoding::Parity(span),
+            salt,
+            bytes,
+        })
     }
 
     /// Bit i is in byte i / 8, counted from the least significant. Bits past the width must be clear.
-    pub fn from_bytes(width: Width, encoding: Encoding, salt: Salt, bytes: Box<[u8]>) -> Result<Self, BitsError> {
+    pub fn from_bytes(
+        width: Width,
+        encoding: Encoding,
+        salt: Salt,
+        bytes: Box<[u8]>,
+    ) -> Result<Self, BitsError> {
         let spare = width.bytes() as u32 * 8 - width.get();
-        if bytes.len() != width.bytes() || bytes.last().is_some_and(|last| last.leading_zeros() < spare) {
+        if bytes.len() != width.bytes()
+            || bytes
+                .last()
+                .is_some_and(|last| last.leading_zeros() < spare)
+        {
             return Err(BitsError::Shape);
         }
-        Ok(Self { width, encoding, salt, bytes })
+        Ok(Self {
+            width,
+            encoding,
+            salt,
+            bytes,
+        })
     }
 
     pub fn width(&self) -> Width {
@@ -186,7 +226,9 @@ impl Bits {
 
     #[inline]
     pub fn is_set(&self, bit: u16) -> bool {
-        self.bytes.get(usize::from(bit / 8)).is_some_and(|byte| byte >> (bit % 8) & 1 == 1)
+        self.bytes
+            .get(usize::from(bit / 8))
+            .is_some_and(|byte| byte >> (bit % 8) & 1 == 1)
     }
 
     /// Whether these bits open the document whose bit in the plan is `first`.
@@ -201,8 +243,13 @@ impl Bits {
         };
         self.is_set(first)
             && (0..later.div_ceil(PER_BLOCK)).all(|block| {
-                let positions = hasher.draw(self.salt, document, block as u32).positions(self.width);
-                positions.iter().take(later - block * PER_BLOCK).all(|&bit| self.is_set(bit))
+                let positions = hasher
+                    .draw(self.salt, document, block as u32)
+                    .positions(self.width);
+                positions
+                    .iter()
+                    .take(later - block * PER_BLOCK)
+                    .all(|&bit| self.is_set(bit))
             })
     }
 }
@@ -215,20 +262,37 @@ mod tests {
     #[test]
     fn every_ordered_document_opens_at_every_depth() {
         let (hasher, width) = (Hasher::new(&Secret([1; 16])), Width::new(1001).unwrap());
-        let order: Vec<_> = (0..20).map(|n| (DocumentNumber(n * 7), n as u16 * 50)).collect();
+        let order: Vec<_> = (0..20)
+            .map(|n| (DocumentNumber(n * 7), n as u16 * 50))
+            .collect();
         for depth in Depth::all() {
             let bits = Bits::union(&hasher, width, depth, Salt(9), order.iter().copied());
-            assert!(order.iter().all(|&(document, first)| bits.opens(&hasher, document, first)));
+            assert!(
+                order
+                    .iter()
+                    .all(|&(document, first)| bits.opens(&hasher, document, first))
+            );
             // A stranger in an ordered document's group passes at depth 1, and hardly ever from depth 6.
-            let strangers = (1000..1100).filter(|&n| bits.opens(&hasher, DocumentNumber(n), 0)).count();
-            assert!(if depth == Depth::ONE { strangers == 100 } else { depth.get() < 6 || strangers == 0 });
+            let strangers = (1000..1100)
+                .filter(|&n| bits.opens(&hasher, DocumentNumber(n), 0))
+                .count();
+            assert!(if depth == Depth::ONE {
+                strangers == 100
+            } else {
+                depth.get() < 6 || strangers == 0
+            });
         }
     }
 
     #[test]
     fn bits_past_the_width_are_refused() {
         let make = |bytes: &[u8]| {
-            Bits::from_bytes(Width::new(10).unwrap(), Encoding::Union(Depth::ONE), Salt(0), bytes.into())
+            Bits::from_bytes(
+                Width::new(10).unwrap(),
+                Encoding::Union(Depth::ONE),
+                Salt(0),
+                bytes.into(),
+            )
         };
         assert!(make(&[0xff, 0b11]).is_ok());
         assert_eq!(make(&[0xff, 0b111]), Err(BitsError::Shape));

@@ -27,7 +27,8 @@ impl Band {
     #[inline]
     fn new(draw: u128, length: u32) -> Self {
         let last = length.saturating_sub(BAND);
-        let drawn = ((u64::from((draw >> 64) as u32) * u64::from(last + 1 + 2 * OVERHANG)) >> 32) as u32;
+        let drawn =
+            ((u64::from((draw >> 64) as u32) * u64::from(last + 1 + 2 * OVERHANG)) >> 32) as u32;
         Self {
             start: drawn.saturating_sub(OVERHANG).min(last),
             mask: draw as u64 & u64::MAX >> (BAND - length.min(BAND)),
@@ -39,7 +40,11 @@ impl Band {
         let at = plane_start + self.start;
         let rest = bytes.get(at as usize / 8..).unwrap_or_default();
         let window = rest.first_chunk().map_or_else(
-            || rest.iter().rev().fold(0, |window, &byte| window << 8 | u128::from(byte)),
+            || {
+                rest.iter()
+                    .rev()
+                    .fold(0, |window, &byte| window << 8 | u128::from(byte))
+            },
             |&chunk| u128::from_le_bytes(chunk),
         );
         ((window >> (at % 8)) as u64 & self.mask).count_ones() & 1
@@ -59,7 +64,11 @@ impl Planes {
     pub fn new(width: Width, span: NonZeroU32) -> Self {
         let most = u32::from(Depth::MAX);
         let whole = (width.get() / span).min(most);
-        Self { span: span.get(), whole, short: if whole < most { width.get() % span } else { 0 } }
+        Self {
+            span: span.get(),
+            whole,
+            short: if whole < most { width.get() % span } else { 0 },
+        }
     }
 
     pub(super) fn count(self) -> u32 {
@@ -97,21 +106,31 @@ impl Planes {
 
     /// [`Planes::passes`] for many documents. Tables give the parities of all whole planes at once, for each byte of a mask.
     pub fn sieve(self, bytes: &[u8]) -> impl Fn(&Draw) -> bool {
-        let bit = |at: u32| bytes.get(at as usize / 8).map_or(0, |byte| u16::from(byte >> (at % 8) & 1));
+        let bit = |at: u32| {
+            bytes
+                .get(at as usize / 8)
+                .map_or(0, |byte| u16::from(byte >> (at % 8) & 1))
+        };
         let table = |byte: u32| {
             let mut table = [0; 256];
             for (low, at) in (byte * 8..self.span).take(8).enumerate() {
-                let column = (0..self.whole).fold(0, |column, plane| column | bit(plane * self.span + at) << plane);
+                let column = (0..self.whole).fold(0, |column, plane| {
+                    column | bit(plane * self.span + at) << plane
+                });
                 (0..1 << low).for_each(|rest| table[1 << low | rest] = table[rest] ^ column);
             }
             table
         };
-        let tables: Vec<[u16; 256]> = (0..self.span.saturating_sub(BAND) / 8 + 9).map(table).collect();
+        let tables: Vec<[u16; 256]> = (0..self.span.saturating_sub(BAND) / 8 + 9)
+            .map(table)
+            .collect();
         move |draw| {
             let band = Band::new(draw.value(), self.span);
             let mask = (u128::from(band.mask) << (band.start % 8)).to_le_bytes();
             let tables = tables[band.start as usize / 8..][..9].iter().zip(mask);
-            let parities = tables.fold(0, |parities, (table, byte)| parities ^ table[usize::from(byte)]);
+            let parities = tables.fold(0, |parities, (table, byte)| {
+                parities ^ table[usize::from(byte)]
+            });
             (u32::from(parities) ^ wanted(draw.value())) & ((1 << self.whole) - 1) == 0
                 && self.passes_short(bytes, draw.value())
         }
@@ -120,15 +139,21 @@ impl Planes {
     #[inline]
     fn passes_short(self, bytes: &[u8], draw: u128) -> bool {
         !self.reaches_short(draw)
-            || Band::new(draw, self.short).parity(bytes, self.whole * self.span) == wanted(draw) >> self.whole & 1
+            || Band::new(draw, self.short).parity(bytes, self.whole * self.span)
+                == wanted(draw) >> self.whole & 1
     }
 
     /// Sets clear `bytes` so that all these documents pass. False when their equations contradict each other.
     pub(super) fn solve(self, bytes: &mut [u8], draws: &[Draw]) -> bool {
         let draws = draws.iter().map(Draw::value);
         let short = draws.clone().filter(|&draw| self.reaches_short(draw));
-        solve(bytes, self.whole * self.span, self.short, self.whole..self.count(), short)
-            && solve(bytes, 0, self.span, 0..self.whole, draws)
+        solve(
+            bytes,
+            self.whole * self.span,
+            self.short,
+            self.whole..self.count(),
+            short,
+        ) && solve(bytes, 0, self.span, 0..self.whole, draws)
     }
 }
 
@@ -151,7 +176,10 @@ fn solve(
     }
     let mut rows = vec![(0_u64, 0_u32); length as usize];
     for draw in draws {
-        let Band { mut start, mut mask } = Band::new(draw, length);
+        let Band {
+            mut start,
+            mut mask,
+        } = Band::new(draw, length);
         let mut parities = wanted(draw) >> planes.start & ((1 << planes.len()) - 1);
         while mask != 0 {
             start += mask.trailing_zeros();
@@ -191,26 +219,49 @@ mod tests {
     #[test]
     fn an_order_always_passes_and_strangers_pass_as_often_as_predicted() {
         let hasher = Hasher::new(&Secret([2; 16]));
-        for (bits, size, span) in
-            [(64, 9, 11), (61, 70, 80), (1024, 200, 210), (4099, 900, 950), (256, 3, 5), (1, 1, 1)]
-        {
+        for (bits, size, span) in [
+            (64, 9, 11),
+            (61, 70, 80),
+            (1024, 200, 210),
+            (4099, 900, 950),
+            (256, 3, 5),
+            (1, 1, 1),
+        ] {
             let (width, span) = (Width::new(bits).unwrap(), NonZeroU32::new(span).unwrap());
             let order = || (0..size).map(DocumentNumber);
-            let card = (0..100).find_map(|salt| Bits::parity(&hasher, width, span, Salt(salt), order())).unwrap();
+            let card = (0..100)
+                .find_map(|salt| Bits::parity(&hasher, width, span, Salt(salt), order()))
+                .unwrap();
             assert!(order().all(|document| card.opens(&hasher, document, 0)));
-            let strangers = (size..size + 200_000).filter(|&n| card.opens(&hasher, DocumentNumber(n), 0)).count();
+            let strangers = (size..size + 200_000)
+                .filter(|&n| card.opens(&hasher, DocumentNumber(n), 0))
+                .count();
             let (sieve, draw) = (Planes::new(width, span).sieve(card.bytes()), |n| {
                 hasher.draw(card.salt(), DocumentNumber(n), COUNTER)
             });
-            assert!((0..50_000).all(|n| sieve(&draw(n)) == card.opens(&hasher, DocumentNumber(n), 0)));
+            assert!(
+                (0..50_000).all(|n| sieve(&draw(n)) == card.opens(&hasher, DocumentNumber(n), 0))
+            );
             let expected = 200_000.0 * Planes::new(width, span).passing();
-            assert!((strangers as f64 - expected).abs() < 5.0 * expected.sqrt(), "{bits}: {strangers}, {expected}");
+            assert!(
+                (strangers as f64 - expected).abs() < 5.0 * expected.sqrt(),
+                "{bits}: {strangers}, {expected}"
+            );
         }
     }
 
     #[test]
     fn too_many_documents_for_the_span_give_no_card() {
         let (hasher, span) = (Hasher::new(&Secret([2; 16])), NonZeroU32::new(50).unwrap());
-        assert_eq!(Bits::parity(&hasher, Width::new(256).unwrap(), span, Salt(0), (0..80).map(DocumentNumber)), None);
+        assert_eq!(
+            Bits::parity(
+                &hasher,
+                Width::new(256).unwrap(),
+                span,
+                Salt(0),
+                (0..80).map(DocumentNumber)
+            ),
+            None
+        );
     }
 }

@@ -37,9 +37,19 @@ impl From<coset::CoseError> for EncodeError {
 
 /// The text of a card. The same claims and key always give the same text.
 pub fn sign(claims: &Claims, key_id: KeyId, key: &SigningKey) -> Result<String, EncodeError> {
-    let id = key_id.0.to_be_bytes().into_iter().skip_while(|&byte| byte == 0).collect();
+    let id = key_id
+        .0
+        .to_be_bytes()
+        .into_iter()
+        .skip_while(|&byte| byte == 0)
+        .collect();
     let envelope = CoseSign1Builder::new()
-        .protected(HeaderBuilder::new().algorithm(iana::Algorithm::EdDSA).key_id(id).build())
+        .protected(
+            HeaderBuilder::new()
+                .algorithm(iana::Algorithm::EdDSA)
+                .key_id(id)
+                .build(),
+        )
         .payload(claims.encode()?)
         .create_signature(&[], |message| key.sign(message).to_vec())
         .build();
@@ -72,20 +82,38 @@ pub fn verify(text: &[u8], policy: &Policy) -> Result<VerifiedCard, Reason> {
     if claims.library != policy.library() {
         return Err(Reason::ForeignCard);
     }
-    let lacking = if claims.needs > policy.revision() { Reason::Behind } else { Reason::UnknownKey };
+    let lacking = if claims.needs > policy.revision() {
+        Reason::Behind
+    } else {
+        Reason::UnknownKey
+    };
     let key = policy.key(envelope.key).ok_or(lacking)?;
-    key.verify(&envelope.signed(), &Signature::from_bytes(envelope.signature)).map_err(|_| Reason::BadSignature)?;
-    Ok(VerifiedCard { key: envelope.key, claims })
+    key.verify(
+        &envelope.signed(),
+        &Signature::from_bytes(envelope.signature),
+    )
+    .map_err(|_| Reason::BadSignature)?;
+    Ok(VerifiedCard {
+        key: envelope.key,
+        claims,
+    })
 }
 
 /// The id that a card claims to have. Nothing is verified: it serves to look the card up.
 pub fn claimed_id(text: &[u8]) -> Result<CardId, Reason> {
-    Ok(Claims::decode(Envelope::open(&decode(text)?).ok_or(Reason::MalformedCard)?.claims)?.id)
+    Ok(Claims::decode(
+        Envelope::open(&decode(text)?)
+            .ok_or(Reason::MalformedCard)?
+            .claims,
+    )?
+    .id)
 }
 
 fn decode(text: &[u8]) -> Result<Vec<u8>, Reason> {
     if text.len() > MAX_LENGTH {
         return Err(Reason::OversizedCard);
     }
-    URL_SAFE_NO_PAD.decode(text).map_err(|_| Reason::MalformedCard)
+    URL_SAFE_NO_PAD
+        .decode(text)
+        .map_err(|_| Reason::MalformedCard)
 }

@@ -66,15 +66,21 @@ impl Fact {
     /// What is absent, or as in the empty policy, adds nothing.
     fn hash(&self) -> StateHash {
         match self {
-            Self::Layout(layout) if *layout != Layout::default() => {
-                StateHash::of_fields(1, &[&layout.fingerprint_key.0], &[layout.prefix_levels, layout.hosts.into()])
-            }
+            Self::Layout(layout) if *layout != Layout::default() => StateHash::of_fields(
+                1,
+                &[&layout.fingerprint_key.0],
+                &[layout.prefix_levels, layout.hosts.into()],
+            ),
             Self::StrikeWindow(seconds @ 1..) => StateHash::of_fields(2, &[], &[*seconds]),
             Self::Key(id, Some(key)) => StateHash::of_fields(3, &[key], &[id.0]),
-            Self::Epoch(id, Some(header)) => {
-                StateHash::of_fields(4, &[&header.secret.0], &[id.0, header.width.get().into(), header.mark as u64])
+            Self::Epoch(id, Some(header)) => StateHash::of_fields(
+                4,
+                &[&header.secret.0],
+                &[id.0, header.width.get().into(), header.mark as u64],
+            ),
+            Self::Revocation(card, Some(expiry)) => {
+                StateHash::of_fields(5, &[&card.0], &[expiry.0])
             }
-            Self::Revocation(card, Some(expiry)) => StateHash::of_fields(5, &[&card.0], &[expiry.0]),
             Self::Standing(customer, Some(standing)) => standing.hash(6, *customer),
             Self::Lifetime(seconds @ 1..) => StateHash::of_fields(7, &[], &[*seconds]),
             Self::Lineage(lineage) if *lineage != Lineage::default() => lineage.hash(8),
@@ -122,10 +128,15 @@ impl Policy {
                 self.facts_hash -= replaced.hash();
                 self.facts_hash += fact.hash();
             }
-            Edit::Paths(entries) if entries.is_sorted_by(|a, b| a.0 < b.0) => self.index.set(entries),
+            Edit::Paths(entries) if entries.is_sorted_by(|a, b| a.0 < b.0) => {
+                self.index.set(entries)
+            }
             Edit::Paths(_) => return Err(EditError::Unsorted),
             Edit::Bits { epoch, first, bits } => {
-                let held = self.epochs.get_mut(epoch).ok_or(EditError::UnknownEpoch(*epoch))?;
+                let held = self
+                    .epochs
+                    .get_mut(epoch)
+                    .ok_or(EditError::UnknownEpoch(*epoch))?;
                 Arc::make_mut(held).append(*first, bits)?;
             }
         }
@@ -136,9 +147,16 @@ impl Policy {
     fn replace(&mut self, fact: &Fact) -> Result<Fact, EditError> {
         Ok(match *fact {
             Fact::Layout(layout) => Fact::Layout(std::mem::replace(&mut self.layout, layout)),
-            Fact::StrikeWindow(seconds) => Fact::StrikeWindow(std::mem::replace(&mut self.strike_window, seconds)),
-            Fact::Lifetime(seconds) => Fact::Lifetime(std::mem::replace(&mut self.lifetime, seconds)),
-            Fact::Lineage(ref new) => Fact::Lineage(std::mem::replace(Arc::make_mut(&mut self.lineage), new.clone())),
+            Fact::StrikeWindow(seconds) => {
+                Fact::StrikeWindow(std::mem::replace(&mut self.strike_window, seconds))
+            }
+            Fact::Lifetime(seconds) => {
+                Fact::Lifetime(std::mem::replace(&mut self.lifetime, seconds))
+            }
+            Fact::Lineage(ref new) => Fact::Lineage(std::mem::replace(
+                Arc::make_mut(&mut self.lineage),
+                new.clone(),
+            )),
             Fact::Key(id, Some(key)) => {
                 let key = VerifyingKey::from_bytes(&key).map_err(|_| EditError::BadKey(id))?;
                 Fact::Key(id, self.keys.insert(id, key).map(|old| old.to_bytes()))
@@ -146,14 +164,22 @@ impl Policy {
             Fact::Key(id, None) => Fact::Key(id, self.keys.remove(&id).map(|old| old.to_bytes())),
             Fact::Epoch(id, Some(header)) => Fact::Epoch(id, self.replace_epoch(id, header)?),
             Fact::Epoch(id, None) => Fact::Epoch(id, self.epochs.remove(&id).map(|old| old.header)),
-            Fact::Revocation(card, Some(expiry)) => Fact::Revocation(card, self.revocations.insert(card, expiry)),
+            Fact::Revocation(card, Some(expiry)) => {
+                Fact::Revocation(card, self.revocations.insert(card, expiry))
+            }
             Fact::Revocation(card, None) => Fact::Revocation(card, self.revocations.remove(&card)),
-            Fact::Standing(who, Some(ref new)) => Fact::Standing(who, self.standings.insert(who, new.clone())),
+            Fact::Standing(who, Some(ref new)) => {
+                Fact::Standing(who, self.standings.insert(who, new.clone()))
+            }
             Fact::Standing(who, None) => Fact::Standing(who, self.standings.remove(&who)),
         })
     }
 
-    fn replace_epoch(&mut self, id: EpochId, header: EpochHeader) -> Result<Option<EpochHeader>, EditError> {
+    fn replace_epoch(
+        &mut self,
+        id: EpochId,
+        header: EpochHeader,
+    ) -> Result<Option<EpochHeader>, EditError> {
         let Some(held) = self.epochs.get_mut(&id) else {
             self.epochs.insert(id, Arc::new(Epoch::new(id, header)));
             return Ok(None);
@@ -161,23 +187,50 @@ impl Policy {
         if (held.header.width, held.header.secret) != (header.width, header.secret) {
             return Err(EditError::EpochChanged(id));
         }
-        Ok(Some(std::mem::replace(&mut Arc::make_mut(held).header, header)))
+        Ok(Some(std::mem::replace(
+            &mut Arc::make_mut(held).header,
+            header,
+        )))
     }
 
     /// The edits that build this policy from the empty one. They are made as they are read.
     pub fn snapshot(&self) -> impl Iterator<Item = Edit> + Send + use<> {
-        let mut first = vec![Fact::Layout(self.layout), Fact::StrikeWindow(self.strike_window)];
-        first.extend([Fact::Lifetime(self.lifetime), Fact::Lineage(Lineage::clone(&self.lineage))]);
-        first.extend(self.keys.iter().map(|(&id, key)| Fact::Key(id, Some(key.to_bytes()))));
-        first.extend(self.epochs.iter().map(|(&id, epoch)| Fact::Epoch(id, Some(epoch.header))));
-        let revocations = self.revocations.clone().into_iter().map(|(card, at)| Fact::Revocation(card, Some(at)));
-        let standings = self.standings.clone().into_iter().map(|(who, standing)| Fact::Standing(who, Some(standing)));
-        let plans = self
-            .epochs
+        let mut first = vec![
+            Fact::Layout(self.layout),
+            Fact::StrikeWindow(self.strike_window),
+        ];
+        first.extend([
+            Fact::Lifetime(self.lifetime),
+            Fact::Lineage(Lineage::clone(&self.lineage)),
+        ]);
+        first.extend(
+            self.keys
+                .iter()
+                .map(|(&id, key)| Fact::Key(id, Some(key.to_bytes()))),
+        );
+        first.extend(
+            self.epochs
+                .iter()
+                .map(|(&id, epoch)| Fact::Epoch(id, Some(epoch.header))),
+        );
+        let revocations = self
+            .revocations
             .clone()
             .into_iter()
-            .flat_map(|(epoch, held)| held.pages().map(move |(first, bits)| Edit::Bits { epoch, first, bits }));
+            .map(|(card, at)| Fact::Revocation(card, Some(at)));
+        let standings = self
+            .standings
+            .clone()
+            .into_iter()
+            .map(|(who, standing)| Fact::Standing(who, Some(standing)));
+        let plans = self.epochs.clone().into_iter().flat_map(|(epoch, held)| {
+            held.pages()
+                .map(move |(first, bits)| Edit::Bits { epoch, first, bits })
+        });
         let facts = first.into_iter().chain(revocations).chain(standings);
-        facts.map(Edit::Fact).chain(self.index.runs().map(Edit::Paths)).chain(plans)
+        facts
+            .map(Edit::Fact)
+            .chain(self.index.runs().map(Edit::Paths))
+            .chain(plans)
     }
 }

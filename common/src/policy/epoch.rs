@@ -45,7 +45,13 @@ pub struct Epoch {
 
 impl Epoch {
     pub(super) fn new(id: EpochId, header: EpochHeader) -> Self {
-        Self { id, header, hasher: Hasher::new(&header.secret), pages: Vec::new(), hash: StateHash::default() }
+        Self {
+            id,
+            header,
+            hasher: Hasher::new(&header.secret),
+            pages: Vec::new(),
+            hash: StateHash::default(),
+        }
     }
 
     pub fn header(&self) -> &EpochHeader {
@@ -59,12 +65,17 @@ impl Epoch {
     /// The document's bit in the plan.
     #[inline]
     pub fn bit(&self, document: DocumentNumber) -> Option<u16> {
-        self.pages.get(document.index() / PAGE)?.get(document.index() % PAGE).copied()
+        self.pages
+            .get(document.index() / PAGE)?
+            .get(document.index() % PAGE)
+            .copied()
     }
 
     /// How many documents have a bit.
     pub fn documents(&self) -> usize {
-        self.pages.last().map_or(0, |last| (self.pages.len() - 1) * PAGE + last.len())
+        self.pages
+            .last()
+            .map_or(0, |last| (self.pages.len() - 1) * PAGE + last.len())
     }
 
     /// Bits are only ever appended: changing one would close a document to the cards that hold it.
@@ -72,21 +83,33 @@ impl Epoch {
         if first.index() != self.documents() {
             return Err(EditError::Gap(self.id));
         }
-        if bits.iter().any(|&bit| u32::from(bit) >= self.header.width.get()) {
+        if bits
+            .iter()
+            .any(|&bit| u32::from(bit) >= self.header.width.get())
+        {
             return Err(EditError::BitPastWidth(self.id));
         }
         let seed = StateHash::of_word(self.id.0).0;
         for (number, &bit) in (u64::from(first.0)..).zip(bits) {
             self.hash += StateHash::of_word(seed ^ (number << 16 | u64::from(bit)));
         }
-        let unfilled = self.pages.pop_if(|last| last.len() < PAGE).unwrap_or_default();
-        self.pages.extend([&unfilled, bits].concat().chunks(PAGE).map(Arc::from));
+        let unfilled = self
+            .pages
+            .pop_if(|last| last.len() < PAGE)
+            .unwrap_or_default();
+        self.pages
+            .extend([&unfilled, bits].concat().chunks(PAGE).map(Arc::from));
         Ok(())
     }
 
     /// The plan, a page at a time, each with the number of its first document.
-    pub(super) fn pages(&self) -> impl Iterator<Item = (DocumentNumber, Arc<[u16]>)> + Send + use<> {
-        (0..).step_by(PAGE).map(DocumentNumber).zip(self.pages.clone())
+    pub(super) fn pages(
+        &self,
+    ) -> impl Iterator<Item = (DocumentNumber, Arc<[u16]>)> + Send + use<> {
+        (0..)
+            .step_by(PAGE)
+            .map(DocumentNumber)
+            .zip(self.pages.clone())
     }
 
     pub(super) fn hash(&self) -> StateHash {

@@ -20,7 +20,9 @@ impl Fingerprint {
     }
 
     pub fn value(self) -> u128 {
-        self.0.iter().fold(0, |value, &word| value << 32 | u128::from(word))
+        self.0
+            .iter()
+            .fold(0, |value, &word| value << 32 | u128::from(word))
     }
 
     fn shard(self) -> usize {
@@ -93,10 +95,16 @@ impl Shard {
         let buckets = entries.len().div_ceil(2);
         let mut at = 0;
         let starts = (0..buckets).map(|bucket| {
-            at += entries[at..].iter().take_while(|(fingerprint, _)| fingerprint.bucket(buckets) < bucket).count();
+            at += entries[at..]
+                .iter()
+                .take_while(|(fingerprint, _)| fingerprint.bucket(buckets) < bucket)
+                .count();
             at as u32
         });
-        Self { starts: starts.collect(), entries: entries.into() }
+        Self {
+            starts: starts.collect(),
+            entries: entries.into(),
+        }
     }
 }
 
@@ -109,7 +117,11 @@ pub(super) struct Index {
 
 impl Default for Index {
     fn default() -> Self {
-        Self { shards: vec![Shard::default(); 1 << SHARD_BITS].into(), len: 0, hash: StateHash::default() }
+        Self {
+            shards: vec![Shard::default(); 1 << SHARD_BITS].into(),
+            len: 0,
+            hash: StateHash::default(),
+        }
     }
 }
 
@@ -159,7 +171,9 @@ impl Index {
     /// Every entry, in runs of rising fingerprints.
     pub(super) fn runs(&self) -> impl Iterator<Item = Vec<Entry>> + Send + use<> {
         let shards = self.shards.clone();
-        (0..shards.len()).map(move |at| shards[at].entries.to_vec()).filter(|run| !run.is_empty())
+        (0..shards.len())
+            .map(move |at| shards[at].entries.to_vec())
+            .filter(|run| !run.is_empty())
     }
 
     pub(super) fn len(&self) -> usize {
@@ -173,7 +187,9 @@ impl Index {
 
 fn hash((fingerprint, place): Entry) -> StateHash {
     let value = fingerprint.value();
-    StateHash::of_word((value >> 64) as u64 ^ StateHash::of_word(value as u64 ^ u64::from(place.0)).0)
+    StateHash::of_word(
+        (value >> 64) as u64 ^ StateHash::of_word(value as u64 ^ u64::from(place.0)).0,
+    )
 }
 
 #[cfg(test)]
@@ -187,17 +203,24 @@ mod tests {
     #[test]
     fn the_index_agrees_with_a_plain_map_and_leaves_its_clones_alone() {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let pool: Vec<_> = (0..20_000).map(|_| Fingerprint::new(rng.random())).collect();
+        let pool: Vec<_> = (0..20_000)
+            .map(|_| Fingerprint::new(rng.random()))
+            .collect();
         let (mut index, mut model) = (Index::default(), BTreeMap::new());
         for round in 0..8 {
             let (before, model_before) = (index.clone(), model.clone());
             let place = Place::new(DocumentNumber(round), Access::Priced);
-            let batch: BTreeMap<_, _> = (0..4000).map(|_| (pool[rng.random_range(0..pool.len())], place)).collect();
+            let batch: BTreeMap<_, _> = (0..4000)
+                .map(|_| (pool[rng.random_range(0..pool.len())], place))
+                .collect();
             index.set(&batch.clone().into_iter().collect::<Vec<_>>());
             model.extend(batch);
             for fingerprint in &pool {
                 assert_eq!(index.get(*fingerprint), model.get(fingerprint).copied());
-                assert_eq!(before.get(*fingerprint), model_before.get(fingerprint).copied());
+                assert_eq!(
+                    before.get(*fingerprint),
+                    model_before.get(fingerprint).copied()
+                );
             }
         }
         let mut rebuilt = Index::default();

@@ -22,10 +22,21 @@ pub struct Lineage {
 
 impl Lineage {
     pub(super) fn hash(&self, kind: u8) -> StateHash {
-        let ancestors =
-            self.ancestors.iter().map(|&(generation, count)| u64::from(generation) << 32 | u64::from(count));
-        let ids = self.epochs.iter().map(|id| id.0).chain([0]).chain(self.keys.iter().map(|id| id.0));
-        StateHash::of_fields(kind, &[], &ancestors.chain([0]).chain(ids).collect::<Vec<_>>())
+        let ancestors = self
+            .ancestors
+            .iter()
+            .map(|&(generation, count)| u64::from(generation) << 32 | u64::from(count));
+        let ids = self
+            .epochs
+            .iter()
+            .map(|id| id.0)
+            .chain([0])
+            .chain(self.keys.iter().map(|id| id.0));
+        StateHash::of_fields(
+            kind,
+            &[],
+            &ancestors.chain([0]).chain(ids).collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -42,13 +53,29 @@ impl Policy {
     /// Keeps the keys, epochs and revocations of an earlier generation's last policy, for the cards issued under it.
     /// They are no part of this policy's state hash or snapshot.
     pub fn inherit(&mut self, earlier: &Self, until: Timestamp) {
-        let bare = Self { index: Index::default(), remnants: Arc::default(), ..earlier.clone() };
+        let bare = Self {
+            index: Index::default(),
+            remnants: Arc::default(),
+            ..earlier.clone()
+        };
         // Ids only grow, so a key older than one that it holds is not merely one that it had yet to hear of.
-        let dropped = |id: &KeyId| !earlier.keys.contains_key(id) && earlier.keys.keys().any(|held| held > id);
+        let dropped = |id: &KeyId| {
+            !earlier.keys.contains_key(id) && earlier.keys.keys().any(|held| held > id)
+        };
         let retired = self.lineage.keys.iter().copied().filter(dropped).collect();
-        let mut remnants = [&earlier.remnants[..], &[Remnant { policy: bare, until, retired }]].concat();
+        let mut remnants = [
+            &earlier.remnants[..],
+            &[Remnant {
+                policy: bare,
+                until,
+                retired,
+            }],
+        ]
+        .concat();
         for Remnant { policy, .. } in &mut remnants {
-            policy.epochs.retain(|id, _| !self.lineage.epochs.contains(id));
+            policy
+                .epochs
+                .retain(|id, _| !self.lineage.epochs.contains(id));
             policy.keys.retain(|id, _| !self.lineage.keys.contains(id));
         }
         self.remnants = remnants.into();
@@ -63,7 +90,12 @@ impl Policy {
     pub fn forget_inheritance(&mut self, now: Timestamp) -> bool {
         let over = self.remnants.iter().any(|remnant| remnant.until <= now);
         if over {
-            self.remnants = self.remnants.iter().filter(|remnant| remnant.until > now).cloned().collect();
+            self.remnants = self
+                .remnants
+                .iter()
+                .filter(|remnant| remnant.until > now)
+                .cloned()
+                .collect();
         }
         over
     }
@@ -88,11 +120,16 @@ impl Policy {
         let their_line = self.remnants.iter().find_map(|remnant| {
             let line = &remnant.policy.lineage.ancestors;
             let own = (remnant.policy.revision.generation == generation).then_some(line.len());
-            own.or(line.iter().position(|ancestor| ancestor.0 == generation)).map(|length| &line[..length])
+            own.or(line.iter().position(|ancestor| ancestor.0 == generation))
+                .map(|length| &line[..length])
         });
         let Some(theirs) = their_line else { return 0 };
         let common = ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
-        let parted = [ours, theirs].map(|line| line.get(common).or(line.last()).map_or(0, |ancestor| ancestor.1));
+        let parted = [ours, theirs].map(|line| {
+            line.get(common)
+                .or(line.last())
+                .map_or(0, |ancestor| ancestor.1)
+        });
         parted[0].min(parted[1])
     }
 }

@@ -95,13 +95,20 @@ impl Policy {
 
     #[inline]
     pub fn key(&self, id: KeyId) -> Option<&VerifyingKey> {
-        let retired = self.remnants.iter().any(|remnant| remnant.retired.contains(&id));
-        self.with_inheritance().find_map(|policy| policy.keys.get(&id)).filter(|_| !retired)
+        let retired = self
+            .remnants
+            .iter()
+            .any(|remnant| remnant.retired.contains(&id));
+        self.with_inheritance()
+            .find_map(|policy| policy.keys.get(&id))
+            .filter(|_| !retired)
     }
 
     #[inline]
     pub fn epoch(&self, id: EpochId) -> Option<&Epoch> {
-        self.with_inheritance().find_map(|policy| policy.epochs.get(&id)).map(Arc::as_ref)
+        self.with_inheritance()
+            .find_map(|policy| policy.epochs.get(&id))
+            .map(Arc::as_ref)
     }
 
     /// The live epochs, oldest first.
@@ -131,20 +138,32 @@ impl Policy {
 
     /// Each revoked card, with its expiry.
     pub fn revocations(&self) -> impl ExactSizeIterator<Item = (CardId, Timestamp)> {
-        self.revocations.iter().map(|(&card, &expiry)| (card, expiry))
+        self.revocations
+            .iter()
+            .map(|(&card, &expiry)| (card, expiry))
     }
 
     #[inline]
     pub fn standing(&self, customer: Pseudonym) -> Option<&Standing> {
-        if self.standings.is_empty() { None } else { self.standings.get(&customer) }
+        if self.standings.is_empty() {
+            None
+        } else {
+            self.standings.get(&customer)
+        }
     }
 
     pub fn standings(&self) -> impl ExactSizeIterator<Item = (Pseudonym, &Standing)> {
-        self.standings.iter().map(|(&customer, standing)| (customer, standing))
+        self.standings
+            .iter()
+            .map(|(&customer, standing)| (customer, standing))
     }
 
     /// Equal for equal content, whatever edits led to it.
     pub fn state_hash(&self) -> StateHash {
-        self.epochs.values().fold(self.facts_hash + self.index.hash(), |sum, epoch| sum + epoch.hash())
+        self.epochs
+            .values()
+            .fold(self.facts_hash + self.index.hash(), |sum, epoch| {
+                sum + epoch.hash()
+            })
     }
 }

@@ -30,14 +30,22 @@ pub struct Standing {
 impl Standing {
     /// When the card stops opening because its order shrank.
     pub fn cutoff(&self, card: CardId) -> Option<Timestamp> {
-        self.cutoffs.iter().filter(|cutoff| card < cutoff.before).map(|cutoff| cutoff.at).min()
+        self.cutoffs
+            .iter()
+            .filter(|cutoff| card < cutoff.before)
+            .map(|cutoff| cutoff.at)
+            .min()
     }
 
     pub(super) fn hash(&self, kind: u8, customer: Pseudonym) -> StateHash {
         let mut ids: Vec<&[u8]> = vec![&customer.0, &self.revoked_before.0, &self.struck_before.0];
         ids.push(&self.superseded_before.0);
         ids.extend(self.cutoffs.iter().map(|cutoff| cutoff.before.0.as_slice()));
-        let mut numbers = vec![self.strikes_from.generation.into(), self.strikes_from.position, self.keep_until.0];
+        let mut numbers = vec![
+            self.strikes_from.generation.into(),
+            self.strikes_from.position,
+            self.keep_until.0,
+        ];
         numbers.extend(self.cutoffs.iter().map(|cutoff| cutoff.at.0));
         StateHash::of_fields(kind, &ids, &numbers)
     }

@@ -25,7 +25,9 @@ impl StateHash {
         let mut hasher = SipHasher13::new();
         hasher.write(&[kind]);
         bytes.iter().for_each(|field| hasher.write(field));
-        numbers.iter().for_each(|number| hasher.write(&number.to_le_bytes()));
+        numbers
+            .iter()
+            .for_each(|number| hasher.write(&number.to_le_bytes()));
         Self(hasher.finish())
     }
 }

@@ -30,7 +30,11 @@ impl Entry {
         let claims = self.card.claims();
         size_of::<Self>()
             + claims.bits.bytes().len()
-            + claims.sites.iter().map(|site| size_of::<String>() + site.len()).sum::<usize>()
+            + claims
+                .sites
+                .iter()
+                .map(|site| size_of::<String>() + site.len())
+                .sum::<usize>()
     }
 }
 
@@ -51,7 +55,14 @@ fn tail(text: &[u8]) -> [u8; 32] {
 
 impl Cards {
     pub(super) fn new(limit: usize) -> Self {
-        Self { entries: Vec::new(), slots: HashTable::new(), hasher: RandomState::default(), hand: 0, bytes: 0, limit }
+        Self {
+            entries: Vec::new(),
+            slots: HashTable::new(),
+            hasher: RandomState::default(),
+            hand: 0,
+            bytes: 0,
+            limit,
+        }
     }
 
     #[inline]
@@ -66,7 +77,11 @@ impl Cards {
         let entry = self.entry(slot);
         // The decision ends with the bits. Asking for them now overlaps that wait with the lookup of the path.
         let bits = entry.card.claims().bits.bytes();
-        std::hint::black_box([bits.first().copied(), bits.get(64).copied(), bits.last().copied()]);
+        std::hint::black_box([
+            bits.first().copied(),
+            bits.get(64).copied(),
+            bits.last().copied(),
+        ]);
         if !entry.used {
             entry.used = true;
         }
@@ -80,7 +95,10 @@ impl Cards {
 
     pub(super) fn insert(&mut self, text: &[u8], card: VerifiedCard) -> u32 {
         let entry = Entry {
-            key: Key { hash: self.hasher.hash_one(text), tail: tail(text) },
+            key: Key {
+                hash: self.hasher.hash_one(text),
+                tail: tail(text),
+            },
             card,
             renewal: Renewal::default(),
             used: false,
@@ -102,12 +120,19 @@ impl Cards {
     fn evict(&mut self, at: usize) {
         let gone = self.entries.swap_remove(at);
         self.bytes -= gone.bytes();
-        if let Ok(found) = self.slots.find_entry(self.hasher.hash_one(gone.key.tail), |&slot| slot as usize == at) {
+        if let Ok(found) = self
+            .slots
+            .find_entry(self.hasher.hash_one(gone.key.tail), |&slot| {
+                slot as usize == at
+            })
+        {
             found.remove();
         }
         let last = self.entries.len() as u32;
         if let Some(moved) = self.entries.get(at)
-            && let Some(slot) = self.slots.find_mut(self.hasher.hash_one(moved.key.tail), |&slot| slot == last)
+            && let Some(slot) = self
+                .slots
+                .find_mut(self.hasher.hash_one(moved.key.tail), |&slot| slot == last)
         {
             *slot = at as u32;
         }

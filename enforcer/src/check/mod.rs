@@ -38,7 +38,11 @@ enum Mode {
 
 impl Checker {
     pub(crate) fn new(shared: Arc<Shared>) -> Self {
-        Self { cards: Cards::new(shared.rules.card_cache_bytes), tally: shared.tallies.open(), shared }
+        Self {
+            cards: Cards::new(shared.rules.card_cache_bytes),
+            tally: shared.tallies.open(),
+            shared,
+        }
     }
 
     /// Decides. For a card that it has seen and a plainly spelt path, it allocates nothing.
@@ -62,25 +66,45 @@ impl Checker {
     }
 
     fn judge(&mut self, request: &Request<'_>, now: Timestamp, mode: Mode) -> Verdict {
-        let Self { shared, cards, tally } = self;
+        let Self {
+            shared,
+            cards,
+            tally,
+        } = self;
         let (rules, held) = (&shared.rules, shared.policy.load());
         let conclude = |reason: Reason, claims: Option<&Claims>| {
             if mode == Mode::Check {
                 tally.count(reason);
-                shared.log.iter().for_each(|log| log.record(request, reason, claims, rules.shadow));
+                shared
+                    .log
+                    .iter()
+                    .for_each(|log| log.record(request, reason, claims, rules.shadow));
             }
-            let (allowed, customer) = (reason.allows() || rules.shadow, claims.map(|claims| claims.customer));
-            Verdict { allowed, reason, customer, renewed: None, outdated: false }
+            let (allowed, customer) = (
+                reason.allows() || rules.shadow,
+                claims.map(|claims| claims.customer),
+            );
+            Verdict {
+                allowed,
+                reason,
+                customer,
+                renewed: None,
+                outdated: false,
+            }
         };
-        let found = shared.usable(&held, now).and_then(|policy| Ok((policy, target(shared, policy, request)?)));
+        let found = shared
+            .usable(&held, now)
+            .and_then(|policy| Ok((policy, target(shared, policy, request)?)));
         let (policy, target) = match found {
             Ok(found) => found,
             Err(reason) => return conclude(reason, None),
         };
 
         let mut unusable = None;
-        let recalled =
-            request.fault.map_or_else(|| recall(shared, cards, policy, request.card, now, &mut unusable), Err);
+        let recalled = request.fault.map_or_else(
+            || recall(shared, cards, policy, request.card, now, &mut unusable),
+            Err,
+        );
         let (card, renewal) = match recalled {
             Ok((card, renewal)) => (Ok(card), renewal),
             Err(reason) => (Err(reason), None),
@@ -88,14 +112,21 @@ impl Checker {
         let pass = card.and_then(|card| pass(shared, policy, card, now));
         let decision = decide(policy, &target, pass);
         let Ok(claims) = card.map(VerifiedCard::claims) else {
-            return Verdict { outdated: decision.reason == Reason::UnknownKey, ..conclude(decision.reason, None) };
+            return Verdict {
+                outdated: decision.reason == Reason::UnknownKey,
+                ..conclude(decision.reason, None)
+            };
         };
 
-        let superseded = policy.standing(claims.customer).is_some_and(|held| claims.id < held.superseded_before);
+        let superseded = policy
+            .standing(claims.customer)
+            .is_some_and(|held| claims.id < held.superseded_before);
         let mark = policy.epoch(claims.epoch).map(|epoch| epoch.header().mark);
         let mut verdict = conclude(decision.reason, Some(claims));
         verdict.outdated = match decision.reason {
-            Reason::Expired | Reason::UnknownEpoch | Reason::UnknownKey | Reason::Superseded => true,
+            Reason::Expired | Reason::UnknownEpoch | Reason::UnknownKey | Reason::Superseded => {
+                true
+            }
             Reason::NotOnCard | Reason::BeyondHorizon => superseded || mark == Some(Mark::Recalled),
             _ => false,
         };
@@ -107,8 +138,15 @@ impl Checker {
             denied(shared, policy, claims, decision, strikes.then_some(now));
         }
         let urgent = superseded || mark == Some(Mark::Recalled);
-        if let Some(renewal) = renewal.filter(|_| pass.is_ok() && (urgent || now >= claims.renews_at())) {
-            verdict.renewed = renewal.successor(&shared.renewals, request.card, urgent.then(|| policy.revision()), now);
+        if let Some(renewal) =
+            renewal.filter(|_| pass.is_ok() && (urgent || now >= claims.renews_at()))
+        {
+            verdict.renewed = renewal.successor(
+                &shared.renewals,
+                request.card,
+                urgent.then(|| policy.revision()),
+                now,
+            );
         }
         verdict
     }
@@ -121,7 +159,11 @@ impl Drop for Checker {
 }
 
 #[inline]
-fn target<'a>(shared: &Shared, policy: &Policy, request: &Request<'a>) -> Result<Target<'a>, Reason> {
+fn target<'a>(
+    shared: &Shared,
+    policy: &Policy,
+    request: &Request<'a>,
+) -> Result<Target<'a>, Reason> {
     let written = request.target?;
     let is_slash = |three: &[u8]| three.eq_ignore_ascii_case(b"%2f");
     if shared.rules.deny_encoded_slashes && request.path().windows(3).any(is_slash) {
@@ -132,10 +174,27 @@ fn target<'a>(shared: &Shared, policy: &Policy, request: &Request<'a>) -> Result
 }
 
 #[inline]
-fn pass<'a>(shared: &Shared, policy: &'a Policy, card: &'a VerifiedCard, now: Timestamp) -> Result<Pass<'a>, Reason> {
+fn pass<'a>(
+    shared: &Shared,
+    policy: &'a Policy,
+    card: &'a VerifiedCard,
+    now: Timestamp,
+) -> Result<Pass<'a>, Reason> {
     let rules = &shared.rules;
-    let pass = Pass::new(policy, card, &Circumstances { now, leeway: rules.leeway, site: Some(&rules.site) })?;
-    if shared.strikes.closes(policy, card.claims(), now) { Err(Reason::StruckOut) } else { Ok(pass) }
+    let pass = Pass::new(
+        policy,
+        card,
+        &Circumstances {
+            now,
+            leeway: rules.leeway,
+            site: Some(&rules.site),
+        },
+    )?;
+    if shared.strikes.closes(policy, card.claims(), now) {
+        Err(Reason::StruckOut)
+    } else {
+        Ok(pass)
+    }
 }
 
 /// The card as it was verified before, or else verified now. Only one that is good today enters the cache, so no
@@ -163,12 +222,21 @@ fn recall<'a>(
 }
 
 /// Notes what a denial means to the authority. `strike_at` is `None` where it may give no strike.
-fn denied(shared: &Shared, policy: &Policy, claims: &Claims, decision: Decision, strike_at: Option<Timestamp>) {
+fn denied(
+    shared: &Shared,
+    policy: &Policy,
+    claims: &Claims,
+    decision: Decision,
+    strike_at: Option<Timestamp>,
+) {
     let unpaid = matches!(decision.reason, Reason::NotOnCard | Reason::BeyondHorizon);
     if let (true, Some(document), Some(now)) = (unpaid, decision.document, strike_at) {
         shared.strikes.give(policy, claims, document, now);
     }
-    let watched = unpaid && policy.epoch(claims.epoch).is_some_and(|epoch| epoch.header().mark == Mark::Watched);
+    let watched = unpaid
+        && policy
+            .epoch(claims.epoch)
+            .is_some_and(|epoch| epoch.header().mark == Mark::Watched);
     if (watched || decision.reason == Reason::UnknownEpoch)
         && let Ok(room) = shared.denials.try_reserve()
     {

@@ -19,19 +19,31 @@ pub struct Request<'a> {
 impl<'a> Request<'a> {
     /// `target` is the path exactly as it was sent, undecoded, with or without its query.
     pub fn new(target: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
-        Self { target: Ok(target.as_ref()), card: &[], fault: None, host: &[], incidental: false }
+        Self {
+            target: Ok(target.as_ref()),
+            card: &[],
+            fault: None,
+            host: &[],
+            incidental: false,
+        }
     }
 
     /// The card's text. Empty means none.
     #[must_use]
     pub fn card(self, card: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
-        Self { card: card.as_ref(), ..self }
+        Self {
+            card: card.as_ref(),
+            ..self
+        }
     }
 
     /// Needed for documents that name a host.
     #[must_use]
     pub fn host(self, host: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
-        Self { host: host.as_ref(), ..self }
+        Self {
+            host: host.as_ref(),
+            ..self
+        }
     }
 
     /// A request that is not the reader's own choice, or not a whole one, gives no strike.
@@ -42,7 +54,11 @@ impl<'a> Request<'a> {
 
     /// The target without its query, which can hold a card.
     pub(crate) fn path(&self) -> &'a [u8] {
-        self.target.unwrap_or_default().split(|&byte| byte == b'?').next().unwrap_or_default()
+        self.target
+            .unwrap_or_default()
+            .split(|&byte| byte == b'?')
+            .next()
+            .unwrap_or_default()
     }
 }
 
@@ -65,13 +81,20 @@ pub struct Verdict {
 impl Verdict {
     /// What `GET /check` answers: 200, 401, 403 or 503.
     pub fn status(&self) -> u16 {
-        if self.allowed { 200 } else { self.reason.status() }
+        if self.allowed {
+            200
+        } else {
+            self.reason.status()
+        }
     }
 }
 
 /// It leaves the successor out: a card must not reach a log.
 impl fmt::Debug for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Verdict").field("allowed", &self.allowed).field("reason", &self.reason).finish_non_exhaustive()
+        f.debug_struct("Verdict")
+            .field("allowed", &self.allowed)
+            .field("reason", &self.reason)
+            .finish_non_exhaustive()
     }
 }

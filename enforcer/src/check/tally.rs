@@ -54,7 +54,12 @@ impl Tallies {
         let all = || open.iter().map(Arc::as_ref).chain([&self.closed]);
         Reason::ALL
             .iter()
-            .map(|&reason| (reason, all().map(|one| one.0[reason as usize].load(Relaxed)).sum()))
+            .map(|&reason| {
+                (
+                    reason,
+                    all().map(|one| one.0[reason as usize].load(Relaxed)).sum(),
+                )
+            })
             .collect()
     }
 }

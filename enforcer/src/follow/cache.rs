@@ -39,7 +39,10 @@ impl Cache {
         let mut earlier: Option<(Policy, Timestamp)> = None;
         let mut succeed = |policy: &mut Policy, until| {
             let generation = policy.revision().generation;
-            if let Some((old, until)) = earlier.take().filter(|(old, _)| old.revision().generation < generation) {
+            if let Some((old, until)) = earlier
+                .take()
+                .filter(|(old, _)| old.revision().generation < generation)
+            {
                 policy.inherit(&old, until);
             }
             earlier = Some((policy.clone(), until));
@@ -48,29 +51,54 @@ impl Cache {
         let current = replica.revision().map(|revision| revision.generation);
         for (generation, until, path) in inherited(folder) {
             if until > now && Some(generation) < current {
-                replay(&path, root)?.0.held.iter_mut().for_each(|held| succeed(&mut held.policy, until));
+                replay(&path, root)?
+                    .0
+                    .held
+                    .iter_mut()
+                    .for_each(|held| succeed(&mut held.policy, until));
             }
         }
-        replica.held.iter_mut().for_each(|held| succeed(&mut held.policy, now));
-        if let Ok((heartbeat, _)) = fs::File::open(folder.join(HEARTBEAT)).and_then(|mut file| read_frame(&mut file)) {
+        replica
+            .held
+            .iter_mut()
+            .for_each(|held| succeed(&mut held.policy, now));
+        if let Ok((heartbeat, _)) =
+            fs::File::open(folder.join(HEARTBEAT)).and_then(|mut file| read_frame(&mut file))
+        {
             _ = replica.take(&heartbeat);
             replica.interrupt();
         }
-        Ok(Self { replica, folder: folder.into(), journal, beginning: None, disk_error: None })
+        Ok(Self {
+            replica,
+            folder: folder.into(),
+            journal,
+            beginning: None,
+            disk_error: None,
+        })
     }
 
     /// A disk that fails does not stop the enforcer from following: it is reported, and mended by a snapshot.
     pub(super) fn take(&mut self, piece: &Piece, now: Timestamp) -> Result<Step, Refusal> {
         let before = self.replica.held.as_ref().map(|held| held.policy.clone());
-        let step = self.replica.take(piece).inspect_err(|_| self.beginning = None)?;
+        let step = self
+            .replica
+            .take(piece)
+            .inspect_err(|_| self.beginning = None)?;
         let written = match step {
-            Step::Piece { kind: HeaderKind::Snapshot, first, last } => {
-                let ended = before.filter(|_| last).and_then(|before| self.inherit(&before, now));
+            Step::Piece {
+                kind: HeaderKind::Snapshot,
+                first,
+                last,
+            } => {
+                let ended = before
+                    .filter(|_| last)
+                    .and_then(|before| self.inherit(&before, now));
                 self.write_snapshot(piece, first, last, ended)
             }
-            Step::Piece { first, last, .. } => {
-                self.journal.as_mut().map_or(Ok(()), |file| file.add(piece, first, last))
-            }
+            Step::Piece { first, last, .. } => self
+                .journal
+                .as_mut()
+                .map_or(Ok(()), |file| file.add(piece, first, last)),
             Step::Heartbeat { current: true } => {
                 // It only makes a restarted enforcer look fresher, so it may be lost.
                 _ = fs::write(self.folder.join(HEARTBEAT), frame(piece));
@@ -99,16 +127,26 @@ impl Cache {
 
     /// Forgets the generations whose cards have all expired. False when there were none.
     pub(super) fn forget(&mut self, now: Timestamp) -> bool {
-        let forgot = self.replica.held.as_mut().is_some_and(|held| held.policy.forget_inheritance(now));
+        let forgot = self
+            .replica
+            .held
+            .as_mut()
+            .is_some_and(|held| held.policy.forget_inheritance(now));
         if forgot {
-            inherited(&self.folder).into_iter().filter(|old| old.1 <= now).for_each(|old| _ = fs::remove_file(old.2));
+            inherited(&self.folder)
+                .into_iter()
+                .filter(|old| old.1 <= now)
+                .for_each(|old| _ = fs::remove_file(old.2));
         }
         forgot
     }
 
     /// When a snapshot has begun a new generation, returns the name under which the old journal must be kept.
     fn inherit(&mut self, before: &Policy, now: Timestamp) -> Option<String> {
-        let (generation, policy) = (before.revision().generation, &mut self.replica.held.as_mut()?.policy);
+        let (generation, policy) = (
+            before.revision().generation,
+            &mut self.replica.held.as_mut()?.policy,
+        );
         let until = now.plus(before.longest_lifetime()).plus(MAX_LEEWAY);
         (generation < policy.revision().generation).then(|| {
             policy.inherit(before, until);
@@ -116,18 +154,29 @@ impl Cache {
         })
     }
 
-    fn write_snapshot(&mut self, piece: &Piece, first: bool, last: bool, ended: Option<String>) -> io::Result<()> {
+    fn write_snapshot(
+        &mut self,
+        piece: &Piece,
+        first: bool,
+        last: bool,
+        ended: Option<String>,
+    ) -> io::Result<()> {
         let path = self.folder.join(POLICY);
         if first {
             self.beginning = Some(Beginning::new(&path)?);
         }
-        let Some(mut beginning) = self.beginning.take() else { return Ok(()) };
+        let Some(mut beginning) = self.beginning.take() else {
+            return Ok(());
+        };
         beginning.add(piece)?;
         if !last {
             self.beginning = Some(beginning);
             return Ok(());
         }
-        if let Some(kept) = ended.map(|name| self.folder.join(name)).filter(|_| self.journal.is_some()) {
+        if let Some(kept) = ended
+            .map(|name| self.folder.join(name))
+            .filter(|_| self.journal.is_some())
+        {
             fs::hard_link(&path, &kept).or_else(|_| fs::copy(&path, &kept).map(drop))?;
         }
         (self.journal, self.disk_error) = (Some(beginning.commit()?), None);
@@ -151,10 +200,19 @@ fn replay(path: &Path, root: VerifyingKey) -> Result<(Replica, Option<Journal>),
         Err(ReadError::Io(error)) if error.kind() == io::ErrorKind::NotFound => {}
         Err(ReadError::Damaged(cause)) => {
             let aside = path.with_extension("damaged");
-            tracing::warn!(cause, ?aside, "the cached policy is damaged, and is set aside");
+            tracing::warn!(
+                cause,
+                ?aside,
+                "the cached policy is damaged, and is set aside"
+            );
             fs::rename(path, aside).map_err(files::at("set aside", path))?;
         }
-        Err(error) => return Err(Error::new(format!("cannot use {}: {error}", path.display()))),
+        Err(error) => {
+            return Err(Error::new(format!(
+                "cannot use {}: {error}",
+                path.display()
+            )));
+        }
     }
     Ok((Replica::new(root), None))
 }
@@ -168,7 +226,11 @@ fn listing(folder: &Path) -> impl Iterator<Item = (String, PathBuf)> {
 fn inherited(folder: &Path) -> Vec<(u32, Timestamp, PathBuf)> {
     let parse = |(name, path): (String, PathBuf)| {
         let (generation, until) = name.strip_prefix("inherited-")?.split_once('-')?;
-        Some((generation.parse().ok()?, Timestamp(until.parse().ok()?), path))
+        Some((
+            generation.parse().ok()?,
+            Timestamp(until.parse().ok()?),
+            path,
+        ))
     };
     let mut found: Vec<_> = listing(folder).filter_map(parse).collect();
     found.sort();

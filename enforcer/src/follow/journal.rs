@@ -28,7 +28,9 @@ const MAX_CHANGES: usize = 4000;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReadError {
-    #[error("it has format {0}, and this version knows up to {FORMAT}; use a newer bitcard-enforcer")]
+    #[error(
+        "it has format {0}, and this version knows up to {FORMAT}; use a newer bitcard-enforcer"
+    )]
     Newer(u32),
     #[error("{0}")]
     Damaged(String),
@@ -53,7 +55,13 @@ impl Beginning {
     pub(super) fn commit(self) -> io::Result<Journal> {
         let mut file = self.0.into_inner()?.commit().map_err(io::Error::other)?;
         let end = file.stream_position()?;
-        let mut journal = Journal { file, snapshot: end, complete: end, end, changes: 0 };
+        let mut journal = Journal {
+            file,
+            snapshot: end,
+            complete: end,
+            end,
+            changes: 0,
+        };
         journal.sync().map(|()| journal)
     }
 }
@@ -73,7 +81,9 @@ impl Journal {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
         let mut input = BufReader::with_capacity(1 << 16, &file);
         let damaged = |why: &dyn ToString| ReadError::Damaged(why.to_string());
-        let (Ok(magic), Ok(format), Ok(length)) = (array(&mut input), array(&mut input), array(&mut input)) else {
+        let (Ok(magic), Ok(format), Ok(length)) =
+            (array(&mut input), array(&mut input), array(&mut input))
+        else {
             return Err(damaged(&"it ends too early"));
         };
         match u32::from_be_bytes(format) {
@@ -83,7 +93,9 @@ impl Journal {
         }
         let (mut at, mut ends) = (START, Vec::new());
         let fault = loop {
-            let Ok((piece, size)) = read_frame(&mut input) else { break damaged(&"it is cut short or garbled") };
+            let Ok((piece, size)) = read_frame(&mut input) else {
+                break damaged(&"it is cut short or garbled");
+            };
             at += size;
             match replica.take(&piece) {
                 Ok(Step::Piece { last, .. }) => ends.extend(last.then_some(at)),
@@ -92,13 +104,21 @@ impl Journal {
             }
         };
         replica.interrupt();
-        let Some((&snapshot, &complete)) =
-            ends.first().zip(ends.last()).filter(|(_, end)| **end >= u64::from_be_bytes(length))
+        let Some((&snapshot, &complete)) = ends
+            .first()
+            .zip(ends.last())
+            .filter(|(_, end)| **end >= u64::from_be_bytes(length))
         else {
             return Err(fault);
         };
         file.set_len(complete)?;
-        Ok(Self { file, snapshot, complete, end: complete, changes: ends.len() - 1 })
+        Ok(Self {
+            file,
+            snapshot,
+            complete,
+            end: complete,
+            changes: ends.len() - 1,
+        })
     }
 
     /// The header of a change writes over any change that was left unfinished.
@@ -119,12 +139,16 @@ impl Journal {
     /// The length follows the data to the disk, so it never claims more than is there.
     pub(super) fn sync(&mut self) -> io::Result<()> {
         self.file.sync_data()?;
-        self.file.write_all_at(&self.complete.to_be_bytes(), LENGTH_AT)
+        self.file
+            .write_all_at(&self.complete.to_be_bytes(), LENGTH_AT)
     }
 
     /// Marks the file as lacking changes, so that a restart does not go back to it. It needs no free space.
     pub(super) fn disown(self) {
-        _ = self.file.write_all_at(&u64::MAX.to_be_bytes(), LENGTH_AT).and_then(|()| self.file.sync_data());
+        _ = self
+            .file
+            .write_all_at(&u64::MAX.to_be_bytes(), LENGTH_AT)
+            .and_then(|()| self.file.sync_data());
     }
 
     pub(super) fn is_long(&self) -> bool {
@@ -144,7 +168,12 @@ pub(super) fn read_frame(input: &mut impl Read) -> io::Result<(Piece, u64)> {
     let mut message = vec![0; length.ok_or(io::ErrorKind::InvalidData)? as usize];
     input.read_exact(&mut message)?;
     let size = 4 + message.len() as u64;
-    Ok((SubscribeResponse::decode(bytes::Bytes::from(message))?.piece.ok_or(io::ErrorKind::InvalidData)?, size))
+    Ok((
+        SubscribeResponse::decode(bytes::Bytes::from(message))?
+            .piece
+            .ok_or(io::ErrorKind::InvalidData)?,
+        size,
+    ))
 }
 
 fn array<const N: usize>(input: &mut impl Read) -> io::Result<[u8; N]> {

@@ -69,14 +69,31 @@ impl Follower {
     ) -> Result<Self, Error> {
         let (cache, standing) = (Cache::open(folder, root, now())?, watch::Sender::default());
         let mut builder = tokio::runtime::Builder::new_multi_thread();
-        let runtime = Some(builder.worker_threads(1).thread_name("link").enable_all().build()?);
-        let follower = Self { shared, cache, settings, context, refusal: None, refusals: 0, standing, runtime };
+        let runtime = Some(
+            builder
+                .worker_threads(1)
+                .thread_name("link")
+                .enable_all()
+                .build()?,
+        );
+        let follower = Self {
+            shared,
+            cache,
+            settings,
+            context,
+            refusal: None,
+            refusals: 0,
+            standing,
+            runtime,
+        };
         follower.publish();
         Ok(follower)
     }
 
     pub(crate) fn run(mut self, queues: Queues, stop: impl Future<Output = ()>) {
-        let Some(runtime) = self.runtime.take() else { return };
+        let Some(runtime) = self.runtime.take() else {
+            return;
+        };
         runtime.spawn(renewal::serve(self.shared.clone(), queues.renewals));
         runtime.spawn(keep_strikes(self.shared.clone()));
         runtime.block_on(async {
@@ -92,7 +109,10 @@ impl Follower {
     }
 
     async fn follow(&mut self, denials: Arc<Mutex<mpsc::Receiver<v1::Denial>>>) {
-        let (mut backoff, mut said) = (Backoff::new(Duration::from_millis(100), Duration::from_secs(4)), String::new());
+        let (mut backoff, mut said) = (
+            Backoff::new(Duration::from_millis(100), Duration::from_secs(4)),
+            String::new(),
+        );
         for attempt in 0.. {
             let began = Instant::now();
             let Err(status) = self.stream(attempt, denials.clone()).await;
@@ -108,7 +128,11 @@ impl Follower {
                 backoff.reset();
             }
             tokio::time::sleep(backoff.pause()).await;
-            match self.settings.with_file().and_then(|settings| settings.context()) {
+            match self
+                .settings
+                .with_file()
+                .and_then(|settings| settings.context())
+            {
                 Ok(context) => self.context = context,
                 Err(error) => tracing::warn!(%error, "the last good settings stay in use"),
             }
@@ -122,14 +146,31 @@ impl Follower {
     ) -> Result<std::convert::Infallible, Status> {
         // A member that answers and then stalls must not be tried first for ever.
         let mut context = self.context.clone();
-        context.authority.rotate_left(attempt % self.context.authority.len().max(1));
-        let connection = context.connect().await.map_err(|error| Status::unavailable(error.to_string()))?;
+        context
+            .authority
+            .rotate_left(attempt % self.context.authority.len().max(1));
+        let connection = context
+            .connect()
+            .await
+            .map_err(|error| Status::unavailable(error.to_string()))?;
         let ((out, reports), mut reporter) = (mpsc::channel(1), JoinSet::new());
-        reporter.spawn(report::send(self.shared.clone(), self.standing.subscribe(), denials, out));
+        reporter.spawn(report::send(
+            self.shared.clone(),
+            self.standing.subscribe(),
+            denials,
+            out,
+        ));
         let mut client = StreamServiceClient::new(connection.clone());
-        let opened = timeout(SILENCE_LIMIT, client.subscribe(ReceiverStream::new(reports))).await;
+        let opened = timeout(
+            SILENCE_LIMIT,
+            client.subscribe(ReceiverStream::new(reports)),
+        )
+        .await;
         let mut inbound = opened.map_err(|_| silent())??.into_inner();
-        self.shared.renewals.connection.store(Some(Arc::new(connection)));
+        self.shared
+            .renewals
+            .connection
+            .store(Some(Arc::new(connection)));
         self.shared.link.connected.store(true, Relaxed);
         tracing::info!("following the authority");
         self.receive(&mut inbound).await
@@ -141,16 +182,22 @@ impl Follower {
     ) -> Result<std::convert::Infallible, Status> {
         let (mut heard, mut unsettled) = (Instant::now(), None::<Instant>);
         loop {
-            let at_hand =
-                unsettled.filter(|since| since.elapsed() < BATCH).and_then(|_| inbound.message().now_or_never());
+            let at_hand = unsettled
+                .filter(|since| since.elapsed() < BATCH)
+                .and_then(|_| inbound.message().now_or_never());
             let message = match at_hand {
                 Some(message) => message,
                 None => {
                     unsettled.take().into_iter().for_each(|_| self.settle());
-                    timeout_at(heard + SILENCE_LIMIT, inbound.message()).await.map_err(|_| silent())?
+                    timeout_at(heard + SILENCE_LIMIT, inbound.message())
+                        .await
+                        .map_err(|_| silent())?
                 }
             };
-            let piece = match message?.ok_or_else(|| Status::unavailable("the authority ended the stream"))?.piece {
+            let piece = match message?
+                .ok_or_else(|| Status::unavailable("the authority ended the stream"))?
+                .piece
+            {
                 Some(Piece::StrikesConfirmed(serial)) => {
                     self.shared.strikes.confirm(serial, now());
                     continue;
@@ -161,8 +208,13 @@ impl Follower {
             match self.cache.take(&piece, now()) {
                 // A member that is behind this enforcer shows no sign of life, so another is tried.
                 Ok(Step::Ignored) if self.refusal.is_none() => continue,
-                Ok(Step::Piece { last: true, kind, .. }) => {
-                    self.shared.link.snapshots.fetch_add(u64::from(kind == HeaderKind::Snapshot), Relaxed);
+                Ok(Step::Piece {
+                    last: true, kind, ..
+                }) => {
+                    self.shared
+                        .link
+                        .snapshots
+                        .fetch_add(u64::from(kind == HeaderKind::Snapshot), Relaxed);
                     self.refusal = None;
                     unsettled.get_or_insert_with(Instant::now);
                 }
@@ -187,11 +239,19 @@ impl Follower {
             return;
         }
         let (revision, reason) = (self.cache.replica.offered, refusal.to_string());
-        if self.refusal.as_ref().is_none_or(|standing| standing.reason != reason) {
+        if self
+            .refusal
+            .as_ref()
+            .is_none_or(|standing| standing.reason != reason)
+        {
             tracing::error!(%revision, reason, "refused what the authority sent; the last good policy stays in use");
         }
         self.refusals += 1;
-        self.refusal = Some(v1::Refusal { revision: Some(revision.into()), reason, count: self.refusals });
+        self.refusal = Some(v1::Refusal {
+            revision: Some(revision.into()),
+            reason,
+            count: self.refusals,
+        });
     }
 
     fn settle(&mut self) {
@@ -202,10 +262,17 @@ impl Follower {
     /// Shows what is held to the checkers, and then to the authority.
     fn publish(&self) {
         let (shared, held) = (&self.shared, self.cache.replica.held.as_ref());
-        shared.vouched_at.store(self.cache.replica.vouched_at.min(now()).0, Relaxed);
-        shared.policy.store(held.map(|held| Arc::new(held.policy.clone())));
+        shared
+            .vouched_at
+            .store(self.cache.replica.vouched_at.min(now()).0, Relaxed);
+        shared
+            .policy
+            .store(held.map(|held| Arc::new(held.policy.clone())));
         shared.link.refusing.store(self.refusal.is_some(), Relaxed);
-        shared.link.disk_failing.store(self.cache.disk_error.is_some(), Relaxed);
+        shared
+            .link
+            .disk_failing
+            .store(self.cache.disk_error.is_some(), Relaxed);
         let standing = v1::SubscribeRequest {
             held: held.map(|held| v1::Held {
                 revision: Some(held.policy.revision().into()),
@@ -216,10 +283,13 @@ impl Follower {
             refusal: self.refusal.clone(),
             wants_snapshot: self.cache.wants_snapshot(),
             disk_error: self.cache.disk_error.clone().unwrap_or_default(),
-            unusable: held.map(|held| unusable(&held.policy, shared.rules.max_card_length)).unwrap_or_default(),
+            unusable: held
+                .map(|held| unusable(&held.policy, shared.rules.max_card_length))
+                .unwrap_or_default(),
             ..Default::default()
         };
-        self.standing.send_if_modified(|old| std::mem::replace(old, standing) != *old);
+        self.standing
+            .send_if_modified(|old| std::mem::replace(old, standing) != *old);
     }
 }
 
@@ -228,9 +298,16 @@ fn silent() -> Status {
 }
 
 fn unusable(policy: &Policy, limit: usize) -> BTreeMap<u64, String> {
-    let lengths = policy.epochs().map(|(id, epoch)| (id.0, card::longest(epoch.header().width)));
-    let why = |length| format!("its cards have up to {length} characters, and max_card_length is {limit}");
-    lengths.filter(|&(_, length)| length > limit).map(|(id, length)| (id, why(length))).collect()
+    let lengths = policy
+        .epochs()
+        .map(|(id, epoch)| (id.0, card::longest(epoch.header().width)));
+    let why = |length| {
+        format!("its cards have up to {length} characters, and max_card_length is {limit}")
+    };
+    lengths
+        .filter(|&(_, length)| length > limit)
+        .map(|(id, length)| (id, why(length)))
+        .collect()
 }
 
 async fn keep_strikes(shared: Arc<Shared>) {

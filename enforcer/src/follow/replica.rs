@@ -40,7 +40,11 @@ pub(crate) enum Step {
     /// It says that the authority is there, and vouches for the policy if that is current.
     Heartbeat { current: bool },
     /// `first` is its header. With `last`, it is now held.
-    Piece { kind: HeaderKind, first: bool, last: bool },
+    Piece {
+        kind: HeaderKind,
+        first: bool,
+        last: bool,
+    },
 }
 
 #[derive(Clone)]
@@ -71,7 +75,14 @@ pub(crate) struct Replica {
 impl Replica {
     pub(crate) fn new(root: VerifyingKey) -> Self {
         let (library, verifier) = (LibraryId::of_root(&root), Verifier::new(root));
-        Self { library, verifier, held: None, arriving: None, vouched_at: Timestamp(0), offered: Revision::default() }
+        Self {
+            library,
+            verifier,
+            held: None,
+            arriving: None,
+            vouched_at: Timestamp(0),
+            offered: Revision::default(),
+        }
     }
 
     pub(crate) fn revision(&self) -> Option<Revision> {
@@ -96,7 +107,10 @@ impl Replica {
                 return Ok(Step::Ignored);
             }
         };
-        let (kind, last) = (arriving.header.statement.kind, arriving.parts == arriving.header.part_hashes.len());
+        let (kind, last) = (
+            arriving.header.statement.kind,
+            arriving.parts == arriving.header.part_hashes.len(),
+        );
         if last {
             self.finish(arriving)?
         } else {
@@ -122,28 +136,51 @@ impl Replica {
         let policy = match said.kind {
             HeaderKind::Snapshot => (!same).then(|| Policy::empty(self.library)),
             HeaderKind::Change => {
-                let follows = |held: &&Held| held.head == said.chain && held.policy.revision().next() == said.revision;
-                Some(held.filter(follows).ok_or(Refusal::Unchained)?.policy.clone())
+                let follows = |held: &&Held| {
+                    held.head == said.chain && held.policy.revision().next() == said.revision
+                };
+                Some(
+                    held.filter(follows)
+                        .ok_or(Refusal::Unchained)?
+                        .policy
+                        .clone(),
+                )
             }
             _ => {
-                self.vouched_at = self.vouched_at.max(if same { said.time } else { Timestamp(0) });
+                self.vouched_at = self
+                    .vouched_at
+                    .max(if same { said.time } else { Timestamp(0) });
                 return Ok(Err(Step::Heartbeat { current: same }));
             }
         };
-        Ok(Ok(Arriving { header, parts: 0, policy }))
+        Ok(Ok(Arriving {
+            header,
+            parts: 0,
+            policy,
+        }))
     }
 
     fn finish(&mut self, Arriving { header, policy, .. }: Arriving) -> Result<(), Refusal> {
-        let Some(mut policy) = policy else { return Ok(()) };
+        let Some(mut policy) = policy else {
+            return Ok(());
+        };
         if policy.state_hash() != header.statement.state_hash {
             return Err(Refusal::StateHash);
         }
         policy.set_revision(header.statement.revision);
-        if let Some(old) = self.held.as_ref().filter(|_| header.statement.kind == HeaderKind::Snapshot) {
+        if let Some(old) = self
+            .held
+            .as_ref()
+            .filter(|_| header.statement.kind == HeaderKind::Snapshot)
+        {
             policy.share_inheritance(&old.policy);
         }
         self.vouched_at = self.vouched_at.max(header.statement.time);
-        self.held = Some(Held { policy, head: header.head, signer: header.signer });
+        self.held = Some(Held {
+            policy,
+            head: header.head,
+            signer: header.signer,
+        });
         Ok(())
     }
 }
@@ -154,8 +191,13 @@ impl Arriving {
             return Err(Refusal::PartHash);
         }
         if let Some(policy) = &mut self.policy {
-            edits::from_part(part.clone())?.iter().try_for_each(|edit| policy.apply(edit))?;
+            edits::from_part(part.clone())?
+                .iter()
+                .try_for_each(|edit| policy.apply(edit))?;
         }
-        Ok(Self { parts: self.parts + 1, ..self })
+        Ok(Self {
+            parts: self.parts + 1,
+            ..self
+        })
     }
 }

@@ -21,12 +21,20 @@ pub(super) async fn send(
 ) {
     let (mut denials, mut sent) = (denials.lock().await, 0);
     loop {
-        let decided = shared.tallies.totals().into_iter().filter(|&(_, count)| count > 0);
+        let decided = shared
+            .tallies
+            .totals()
+            .into_iter()
+            .filter(|&(_, count)| count > 0);
         let report = v1::SubscribeRequest {
             version: env!("CARGO_PKG_VERSION").into(),
-            decisions: decided.map(|(reason, count)| (reason.name().into(), count)).collect(),
+            decisions: decided
+                .map(|(reason, count)| (reason.name().into(), count))
+                .collect(),
             strikes: shared.strikes.after(sent, MAX_REPORTED),
-            denials: std::iter::from_fn(|| denials.try_recv().ok()).take(MAX_REPORTED).collect(),
+            denials: std::iter::from_fn(|| denials.try_recv().ok())
+                .take(MAX_REPORTED)
+                .collect(),
             ..standing.borrow_and_update().clone()
         };
         sent = report.strikes.last().map_or(sent, |last| last.serial);

@@ -10,7 +10,9 @@ use std::{
 };
 
 use bitcard_common::Reason;
-use bitcard_proto::{envoy::authorization_server::AuthorizationServer, v1::check_service_server::CheckServiceServer};
+use bitcard_proto::{
+    envoy::authorization_server::AuthorizationServer, v1::check_service_server::CheckServiceServer,
+};
 use futures_util::FutureExt;
 use hyper::{
     server::conn::http2,
@@ -55,13 +57,24 @@ impl Protocol {
 }
 
 /// Serves until `stop`, and then drains.
-pub(super) async fn serve(shared: Arc<Shared>, listener: Listener, protocol: Protocol, stop: CancellationToken) {
+pub(super) async fn serve(
+    shared: Arc<Shared>,
+    listener: Listener,
+    protocol: Protocol,
+    stop: CancellationToken,
+) {
     let limit = shared.rules.max_connections;
-    let (room, lingering) = (Arc::new(Semaphore::new(limit)), Arc::new(Semaphore::new(LINGERING)));
+    let (room, lingering) = (
+        Arc::new(Semaphore::new(limit)),
+        Arc::new(Semaphore::new(LINGERING)),
+    );
     while let Some(socket) = stop.run_until_cancelled(listener.accept()).await {
         if let Ok(place) = room.clone().try_acquire_owned() {
             // A token of its own keeps the connections from contending for one.
-            tokio::spawn(converse(shared.clone(), socket, protocol.clone(), stop.child_token()).map(|()| drop(place)));
+            tokio::spawn(
+                converse(shared.clone(), socket, protocol.clone(), stop.child_token())
+                    .map(|()| drop(place)),
+            );
             continue;
         }
         shared.tallies.count(Reason::Overloaded);
@@ -70,12 +83,23 @@ pub(super) async fn serve(shared: Arc<Shared>, listener: Listener, protocol: Pro
         }
     }
     drop(listener);
-    if timeout(shared.rules.drain_timeout, room.acquire_many(limit as u32)).await.is_err() {
-        tracing::warn!(connections = limit - room.available_permits(), "the time to drain is up");
+    if timeout(shared.rules.drain_timeout, room.acquire_many(limit as u32))
+        .await
+        .is_err()
+    {
+        tracing::warn!(
+            connections = limit - room.available_permits(),
+            "the time to drain is up"
+        );
     }
 }
 
-async fn converse(shared: Arc<Shared>, socket: Socket, protocol: Protocol, stop: CancellationToken) {
+async fn converse(
+    shared: Arc<Shared>,
+    socket: Socket,
+    protocol: Protocol,
+    stop: CancellationToken,
+) {
     let (busy, idle) = (Arc::new(AtomicBool::new(false)), shared.rules.idle_timeout);
     match protocol {
         Protocol::Http => tokio::select! {
@@ -83,7 +107,9 @@ async fn converse(shared: Arc<Shared>, socket: Socket, protocol: Protocol, stop:
             _ = http1::converse(&shared, socket, &busy, &stop) => {}
             () = idled(&busy, idle) => {}
         },
-        Protocol::Grpc(routes) => Box::pin(converse_in_grpc(socket, routes, busy, idle, stop)).await,
+        Protocol::Grpc(routes) => {
+            Box::pin(converse_in_grpc(socket, routes, busy, idle, stop)).await
+        }
     }
 }
 
@@ -101,7 +127,9 @@ async fn converse_in_grpc(
         routes.call(request)
     });
     let mut builder = http2::Builder::new(TokioExecutor::new());
-    builder.max_concurrent_streams(1024).max_header_list_size(16 << 10);
+    builder
+        .max_concurrent_streams(1024)
+        .max_header_list_size(16 << 10);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
     let patience = tokio::select! {
         biased;
@@ -117,6 +145,10 @@ async fn idled(busy: &AtomicBool, limit: Duration) {
     let mut quiet = 0;
     while quiet < LOOKS {
         tokio::time::sleep(limit / LOOKS).await;
-        quiet = if busy.swap(false, Relaxed) { 0 } else { quiet + 1 };
+        quiet = if busy.swap(false, Relaxed) {
+            0
+        } else {
+            quiet + 1
+        };
     }
 }

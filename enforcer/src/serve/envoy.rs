@@ -18,28 +18,64 @@ use super::{
 
 /// They come in one field or the other.
 fn header_list(request: &HttpRequest) -> Vec<httparse::Header<'_>> {
-    let joined = request.headers.iter().map(|entry| (&entry.key, &entry.value));
+    let joined = request
+        .headers
+        .iter()
+        .map(|entry| (&entry.key, &entry.value));
     let raw = request.header_map.iter().flat_map(|map| &map.headers);
-    let raw = raw.map(|one| (&one.key, if one.raw_value.is_empty() { &one.value } else { &one.raw_value }));
+    let raw = raw.map(|one| {
+        (
+            &one.key,
+            if one.raw_value.is_empty() {
+                &one.value
+            } else {
+                &one.raw_value
+            },
+        )
+    });
     joined
         .chain(raw)
-        .filter_map(|(name, value)| Some(httparse::Header { name: str::from_utf8(name).ok()?, value }))
+        .filter_map(|(name, value)| {
+            Some(httparse::Header {
+                name: str::from_utf8(name).ok()?,
+                value,
+            })
+        })
         .collect()
 }
 
 /// Envoy reads `value` as a string, which must be UTF-8.
 fn option((name, value): (&HeaderName, &HeaderValue)) -> HeaderOption {
-    let value = String::from_utf8_lossy(value.as_bytes()).into_owned().into();
-    HeaderOption { header: Some(Header { key: name.to_string().into(), value, raw_value: Bytes::new() }) }
+    let value = String::from_utf8_lossy(value.as_bytes())
+        .into_owned()
+        .into();
+    HeaderOption {
+        header: Some(Header {
+            key: name.to_string().into(),
+            value,
+            raw_value: Bytes::new(),
+        }),
+    }
 }
 
 #[tonic::async_trait]
 impl Authorization for Checks {
-    async fn check(&self, asked: tonic::Request<CheckRequest>) -> Result<Response<CheckResponse>, Status> {
-        let request = asked.into_inner().attributes.and_then(|it| it.request?.http).unwrap_or_default();
+    async fn check(
+        &self,
+        asked: tonic::Request<CheckRequest>,
+    ) -> Result<Response<CheckResponse>, Status> {
+        let request = asked
+            .into_inner()
+            .attributes
+            .and_then(|it| it.request?.http)
+            .unwrap_or_default();
         let headers = header_list(&request);
         let target = Some(&request.path[..]).filter(|path| !path.is_empty());
-        let line = Line { method: &request.method, target, host: &request.host };
+        let line = Line {
+            method: &request.method,
+            target,
+            host: &request.host,
+        };
         let (question, verdict) = with_checker(&self.0, |checker| {
             let question = Question::new(checker, line, &headers);
             let verdict = checker.check(&question.request);
@@ -48,7 +84,11 @@ impl Authorization for Checks {
         let (code, answer) = if verdict.allowed {
             let ours = decided(&self.0, &verdict);
             let named = |names: &[&str]| {
-                ours.headers().iter().filter(|one| names.contains(&one.0.as_str())).map(option).collect()
+                ours.headers()
+                    .iter()
+                    .filter(|one| names.contains(&one.0.as_str()))
+                    .map(option)
+                    .collect()
             };
             let mut allowed = Allowed {
                 headers: named(&[REASON, CUSTOMER]),
@@ -66,12 +106,20 @@ impl Authorization for Checks {
         } else {
             let page = reader::denial(&self.0, &question, &verdict);
             let denied = Denied {
-                status: Some(Code { code: page.status().as_u16().into() }),
+                status: Some(Code {
+                    code: page.status().as_u16().into(),
+                }),
                 headers: page.headers().iter().map(option).collect(),
                 body: String::from_utf8_lossy(page.body()).into(),
             };
-            (tonic::Code::PermissionDenied, HttpResponse::DeniedResponse(denied))
+            (
+                tonic::Code::PermissionDenied,
+                HttpResponse::DeniedResponse(denied),
+            )
         };
-        Ok(Response::new(CheckResponse { status: Some(Code { code: code.into() }), http_response: Some(answer) }))
+        Ok(Response::new(CheckResponse {
+            status: Some(Code { code: code.into() }),
+            http_response: Some(answer),
+        }))
     }
 }

@@ -59,7 +59,9 @@ pub(super) async fn converse(
         }
         // A head that trickles in is not parsed again until it may have ended.
         let mut taken = 0;
-        while (held == 0 || may_end(&input[held.saturating_sub(2)..]) || input.len() > shared.rules.max_header_bytes)
+        while (held == 0
+            || may_end(&input[held.saturating_sub(2)..])
+            || input.len() > shared.rules.max_header_bytes)
             && let Some((answer, mut framing)) = answer(shared, &input[taken..])
         {
             taken += framing.length;
@@ -86,7 +88,9 @@ pub(super) async fn converse(
         socket.write_all(&output).await.map(|()| output.clear())?;
         input.drain(..taken);
         if input.is_empty() {
-            [&mut input, &mut output].into_iter().for_each(|buffer| buffer.shrink_to(2 * BUFFER));
+            [&mut input, &mut output]
+                .into_iter()
+                .for_each(|buffer| buffer.shrink_to(2 * BUFFER));
         }
     }
 }
@@ -108,7 +112,8 @@ async fn receive(
 }
 
 fn may_end(bytes: &[u8]) -> bool {
-    memchr::memchr_iter(b'\n', bytes).any(|at| matches!(bytes[at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]))
+    memchr::memchr_iter(b'\n', bytes)
+        .any(|at| matches!(bytes[at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]))
 }
 
 /// `None` until the first request is whole.
@@ -120,10 +125,18 @@ fn answer(shared: &Arc<Shared>, input: &[u8]) -> Option<(Answer, Framing)> {
         let response = routes::text(status, status.canonical_reason().unwrap_or_default());
         Some((
             Answer::Response(response),
-            Framing { length: input.len(), with_body: true, keep_alive: false, old: false },
+            Framing {
+                length: input.len(),
+                with_body: true,
+                keep_alive: false,
+                old: false,
+            },
         ))
     };
-    let (mut room, mut request) = ([const { MaybeUninit::uninit() }; MAX_HEADERS], httparse::Request::new(&mut []));
+    let (mut room, mut request) = (
+        [const { MaybeUninit::uninit() }; MAX_HEADERS],
+        httparse::Request::new(&mut []),
+    );
     let head = &input[..input.len().min(shared.rules.max_header_bytes)];
     // Another application's odd header must not cost the reader the page.
     let length = match ParserConfig::default()
@@ -137,15 +150,32 @@ fn answer(shared: &Arc<Shared>, input: &[u8]) -> Option<(Answer, Framing)> {
         }
         Err(_) => return refuse(StatusCode::BAD_REQUEST),
     };
-    let (method, old) = (request.method.unwrap_or_default(), request.version == Some(0));
-    let framing = Framing { length, with_body: method != "HEAD", keep_alive: keeps_alive(request.headers, old), old };
-    Some((routes::answer(shared, method, request.path.unwrap_or_default(), request.headers), framing))
+    let (method, old) = (
+        request.method.unwrap_or_default(),
+        request.version == Some(0),
+    );
+    let framing = Framing {
+        length,
+        with_body: method != "HEAD",
+        keep_alive: keeps_alive(request.headers, old),
+        old,
+    };
+    Some((
+        routes::answer(
+            shared,
+            method,
+            request.path.unwrap_or_default(),
+            request.headers,
+        ),
+        framing,
+    ))
 }
 
 /// A body is never read, so the connection ends with a request that has one, and none is taken for another request.
 fn keeps_alive(headers: Headers<'_>, old: bool) -> bool {
     let says = |word: &[u8]| {
-        let mut words = named(headers, "connection").flat_map(|value| value.split(|&byte| byte == b','));
+        let mut words =
+            named(headers, "connection").flat_map(|value| value.split(|&byte| byte == b','));
         words.any(|said| said.trim_ascii().eq_ignore_ascii_case(word))
     };
     let has_body = named(headers, "content-length").any(|length| length != b"0")
@@ -193,19 +223,33 @@ fn end(body: &[u8], framing: Framing, output: &mut Vec<u8>) {
 
 fn encode(response: &Response, framing: Framing, output: &mut Vec<u8>) {
     begin(response.status(), output);
-    response.headers().iter().for_each(|(name, value)| put(&[name.as_ref(), b": ", value.as_bytes(), b"\r\n"], output));
+    response
+        .headers()
+        .iter()
+        .for_each(|(name, value)| put(&[name.as_ref(), b": ", value.as_bytes(), b"\r\n"], output));
     end(response.body(), framing, output);
 }
 
 /// Answers a connection that there is no room for, without reading its request.
 pub(super) async fn turn_away(socket: Socket, response: Response) -> io::Result<()> {
     let mut output = Vec::new();
-    encode(&response, Framing { length: 0, with_body: false, keep_alive: false, old: false }, &mut output);
+    encode(
+        &response,
+        Framing {
+            length: 0,
+            with_body: false,
+            keep_alive: false,
+            old: false,
+        },
+        &mut output,
+    );
     close(socket, &output).await
 }
 
 async fn close(mut socket: Socket, last: &[u8]) -> io::Result<()> {
     socket.write_all(last).await?;
     socket.shutdown().await?;
-    tokio::time::timeout(LINGER, tokio::io::copy(&mut socket, &mut tokio::io::sink())).await?.map(drop)
+    tokio::time::timeout(LINGER, tokio::io::copy(&mut socket, &mut tokio::io::sink()))
+        .await?
+        .map(drop)
 }

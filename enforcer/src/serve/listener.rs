@@ -30,7 +30,10 @@ impl FromStr for Address {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.strip_prefix("unix:").filter(|path| !path.is_empty()) {
             Some(path) => Ok(Self::Unix(path.into())),
-            None => text.parse().map(Self::Tcp).map_err(|_| "an address is like 127.0.0.1:7402 or unix:PATH".into()),
+            None => text
+                .parse()
+                .map(Self::Tcp)
+                .map_err(|_| "an address is like 127.0.0.1:7402 or unix:PATH".into()),
         }
     }
 }
@@ -70,11 +73,19 @@ impl Listener {
         Ok(match address {
             Address::Tcp(wanted) => {
                 let socket = net::listen(*wanted)?;
-                Self { address: Address::Tcp(socket.local_addr()?), socket: Either::Left(socket) }
+                Self {
+                    address: Address::Tcp(socket.local_addr()?),
+                    socket: Either::Left(socket),
+                }
             }
             Address::Unix(path) => {
-                let failed = |error: io::Error| io::Error::other(format!("cannot listen on {address}: {error}"));
-                Self { socket: Either::Right(bind_unix(path).map_err(failed)?), address: address.clone() }
+                let failed = |error: io::Error| {
+                    io::Error::other(format!("cannot listen on {address}: {error}"))
+                };
+                Self {
+                    socket: Either::Right(bind_unix(path).map_err(failed)?),
+                    address: address.clone(),
+                }
             }
         })
     }
@@ -103,7 +114,9 @@ impl Drop for Listener {
 /// Replaces only a socket that no one listens on.
 fn bind_unix(path: &Path) -> io::Result<UnixListener> {
     let dead = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
-    let is_socket = path.symlink_metadata().is_ok_and(|about| about.file_type().is_socket());
+    let is_socket = path
+        .symlink_metadata()
+        .is_ok_and(|about| about.file_type().is_socket());
     if is_socket && std::os::unix::net::UnixStream::connect(path).is_err_and(dead) {
         fs::remove_file(path)?;
     }

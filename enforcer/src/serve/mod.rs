@@ -37,12 +37,24 @@ impl Server {
     pub fn start(enforcer: Enforcer) -> Result<Self, Error> {
         let (shared, stop) = (enforcer.shared.clone(), CancellationToken::new());
         let rules = &shared.rules;
-        let mut builder = if rules.workers == 1 { Builder::new_current_thread() } else { Builder::new_multi_thread() };
-        let runtime = builder.worker_threads(rules.workers).thread_name("worker").enable_all().build()?;
+        let mut builder = if rules.workers == 1 {
+            Builder::new_current_thread()
+        } else {
+            Builder::new_multi_thread()
+        };
+        let runtime = builder
+            .worker_threads(rules.workers)
+            .thread_name("worker")
+            .enable_all()
+            .build()?;
         let bound = {
             let _inside = runtime.enter();
-            Listener::bind(&rules.listen)
-                .and_then(|http| Ok((http, rules.grpc_listen.as_ref().map(Listener::bind).transpose()?)))
+            Listener::bind(&rules.listen).and_then(|http| {
+                Ok((
+                    http,
+                    rules.grpc_listen.as_ref().map(Listener::bind).transpose()?,
+                ))
+            })
         };
         let (http, grpc) = match bound {
             Ok(listeners) => listeners,
@@ -52,17 +64,36 @@ impl Server {
                 return Err(error.into());
             }
         };
-        let addresses = (http.address.clone(), grpc.as_ref().map(|listener| listener.address.clone()));
+        let addresses = (
+            http.address.clone(),
+            grpc.as_ref().map(|listener| listener.address.clone()),
+        );
         tracing::info!(http = %addresses.0, grpc = addresses.1.as_ref().map(Address::to_string), "the enforcer is listening");
-        let listeners = [Some((http, Protocol::Http)), grpc.map(|grpc| (grpc, Protocol::grpc(&shared)))];
-        let serve =
-            |(listener, protocol)| runtime.spawn(connection::serve(shared.clone(), listener, protocol, stop.clone()));
+        let listeners = [
+            Some((http, Protocol::Http)),
+            grpc.map(|grpc| (grpc, Protocol::grpc(&shared))),
+        ];
+        let serve = |(listener, protocol)| {
+            runtime.spawn(connection::serve(
+                shared.clone(),
+                listener,
+                protocol,
+                stop.clone(),
+            ))
+        };
         let serving = futures_util::future::join_all(listeners.into_iter().flatten().map(serve));
-        let thread = thread::Builder::new().name("worker".into()).spawn(move || {
-            runtime.block_on(serving);
-            runtime.shutdown_timeout(Duration::from_millis(100));
-        })?;
-        Ok(Self { addresses, stop, thread: Some(thread), enforcer })
+        let thread = thread::Builder::new()
+            .name("worker".into())
+            .spawn(move || {
+                runtime.block_on(serving);
+                runtime.shutdown_timeout(Duration::from_millis(100));
+            })?;
+        Ok(Self {
+            addresses,
+            stop,
+            thread: Some(thread),
+            enforcer,
+        })
     }
 
     /// Where HTTP is served.
@@ -99,5 +130,7 @@ fn with_checker<T>(shared: &Arc<Shared>, work: impl FnOnce(&mut Checker) -> T) -
     thread_local! {
         static CHECKER: RefCell<Option<Checker>> = const { RefCell::new(None) };
     }
-    CHECKER.with_borrow_mut(|checker| work(checker.get_or_insert_with(|| Checker::new(shared.clone()))))
+    CHECKER.with_borrow_mut(|checker| {
+        work(checker.get_or_insert_with(|| Checker::new(shared.clone())))
+    })
 }

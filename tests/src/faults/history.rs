@@ -78,10 +78,18 @@ pub(super) struct History {
 
 impl fmt::Display for History {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let revoked = self.revocations.iter().filter(|revocation| revocation.confirmed.is_some()).count();
+        let revoked = self
+            .revocations
+            .iter()
+            .filter(|revocation| revocation.confirmed.is_some())
+            .count();
         let imported = self.imports.iter().filter(|import| import.1).count();
-        let (faults, cards, epochs, checks) =
-            (self.faults.len(), self.sales.len(), self.epochs.len(), self.checks.len());
+        let (faults, cards, epochs, checks) = (
+            self.faults.len(),
+            self.sales.len(),
+            self.epochs.len(),
+            self.checks.len(),
+        );
         write!(
             f,
             "{faults} faults; {cards} cards, {revoked} revocations, {imported} imports, {epochs} epochs, {checks} checks"

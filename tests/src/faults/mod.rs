@@ -36,9 +36,20 @@ pub fn run(seed: u64, faults: usize) -> String {
         .iter()
         .filter_map(|(name, judge)| Some(format!("{name}: {}", judge(&history).err()?)))
         .collect();
-    assert!(broken.is_empty(), "seed {seed}: {}\nthe faults: {:#?}", broken.join("\n"), history.faults);
-    let idle =
-        history.sales.len() < faults || history.revocations.iter().all(|revocation| revocation.confirmed.is_none());
-    assert!(!idle, "seed {seed}: too little was done to judge: {history}");
+    assert!(
+        broken.is_empty(),
+        "seed {seed}: {}\nthe faults: {:#?}",
+        broken.join("\n"),
+        history.faults
+    );
+    let idle = history.sales.len() < faults
+        || history
+            .revocations
+            .iter()
+            .all(|revocation| revocation.confirmed.is_none());
+    assert!(
+        !idle,
+        "seed {seed}: too little was done to judge: {history}"
+    );
     history.to_string()
 }

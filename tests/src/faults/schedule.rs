@@ -55,10 +55,24 @@ impl Fleet {
         (1..3).for_each(|at| library.grow(&flags(at)));
         let streams: Vec<Vec<_>> = (0..3).map(|_| ports.map(Link::to).into()).collect();
         let edge = |(at, links): (usize, &Vec<Link>)| {
-            let urls: Vec<_> = links.iter().cycle().skip(at).take(3).map(Link::url).collect();
-            library.edge(&format!("edge-{at}"), &format!("--authority {}", urls.join(",")))
+            let urls: Vec<_> = links
+                .iter()
+                .cycle()
+                .skip(at)
+                .take(3)
+                .map(Link::url)
+                .collect();
+            library.edge(
+                &format!("edge-{at}"),
+                &format!("--authority {}", urls.join(",")),
+            )
         };
-        Self { edges: streams.iter().enumerate().map(edge).collect(), library, inbound, streams }
+        Self {
+            edges: streams.iter().enumerate().map(edge).collect(),
+            library,
+            inbound,
+            streams,
+        }
     }
 
     pub(super) fn suffer(&mut self, seed: u64, faults: usize, workload: &Workload) {
@@ -73,22 +87,36 @@ impl Fleet {
                     (1, at) => Victim::Member(at),
                     (_, at) => Victim::Member(self.leader().unwrap_or(at)),
                 };
-                let harm =
-                    *[Kill, Kill, Terminate, Pause, Isolate(Cut), Isolate(Stalled), Deafen(Cut), Deafen(Stalled)]
-                        .choose(rng)
-                        .unwrap();
+                let harm = *[
+                    Kill,
+                    Kill,
+                    Terminate,
+                    Pause,
+                    Isolate(Cut),
+                    Isolate(Stalled),
+                    Deafen(Cut),
+                    Deafen(Stalled),
+                ]
+                .choose(rng)
+                .unwrap();
                 if round.iter().all(|&(other, _)| other != victim) {
                     round.push((victim, harm));
                 }
             }
             // The longest outlasts an election and the limit on silence.
-            let lasts = Duration::from_millis(*[50, 300, 1000, 1000, 2500, 2500, 2500, 9000].choose(rng).unwrap());
+            let lasts = Duration::from_millis(
+                *[50, 300, 1000, 1000, 2500, 2500, 2500, 9000]
+                    .choose(rng)
+                    .unwrap(),
+            );
             for &(victim, harm) in &round {
                 workload.note_fault(format!("{harm:?} {victim:?} for {lasts:?}"));
                 self.set(victim, harm, true, workload);
             }
             thread::sleep(lasts);
-            round.iter().for_each(|&(victim, harm)| self.set(victim, harm, false, workload));
+            round
+                .iter()
+                .for_each(|&(victim, harm)| self.set(victim, harm, false, workload));
             thread::sleep(Duration::from_millis(rng.random_range(0..2000)));
             done += round.len();
         }
@@ -98,7 +126,9 @@ impl Fleet {
         self.library.members.iter().position(|member| {
             let mut client = Client::new(member.port("console_url"));
             client.patience = Duration::from_millis(500);
-            client.send("GET", b"/metrics", &[], "").is_ok_and(|page| page.body.contains("bitcard_authority_leader 1"))
+            client
+                .send("GET", b"/metrics", &[], "")
+                .is_ok_and(|page| page.body.contains("bitcard_authority_leader 1"))
         })
     }
 
@@ -111,9 +141,14 @@ impl Fleet {
 
     /// Begins a fault, or ends it.
     fn set(&mut self, victim: Victim, harm: Harm, begin: bool, workload: &Workload) {
-        assert!(!begin || self.process(victim).is_running(), "{victim:?} has died by itself");
+        assert!(
+            !begin || self.process(victim).is_running(),
+            "{victim:?} has died by itself"
+        );
         let disturb = || {
-            if let (Victim::Enforcer(at), Harm::Kill | Harm::Terminate | Harm::Pause) = (victim, harm) {
+            if let (Victim::Enforcer(at), Harm::Kill | Harm::Terminate | Harm::Pause) =
+                (victim, harm)
+            {
                 workload.disturb(at);
             }
         };
@@ -121,9 +156,14 @@ impl Fleet {
         match (harm, victim) {
             (Harm::Kill, _) if begin => self.process(victim).kill(),
             (Harm::Terminate, _) if begin => assert!(self.process(victim).terminate().success()),
-            (Harm::Kill | Harm::Terminate, Victim::Member(at)) => self.library.members[at].restart(),
+            (Harm::Kill | Harm::Terminate, Victim::Member(at)) => {
+                self.library.members[at].restart()
+            }
             (Harm::Kill | Harm::Terminate, Victim::Enforcer(at)) => self.edges[at].restart(),
-            (Harm::Pause, _) => self.process(victim).signal(if begin { Signal::STOP } else { Signal::CONT }),
+            (Harm::Pause, _) => {
+                self.process(victim)
+                    .signal(if begin { Signal::STOP } else { Signal::CONT })
+            }
             (Harm::Isolate(flow) | Harm::Deafen(flow), _) => {
                 let flow = if begin { flow } else { Flow::Open };
                 match victim {

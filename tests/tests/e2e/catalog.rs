@@ -16,16 +16,30 @@ fn documents_are_added_moved_and_removed_at_once() {
     assert_eq!(edge.decide(&before, "/new"), "beyond-horizon");
     assert_eq!(edge.decide(&library.issue("bob new"), "/new"), "open");
     library.run("epoch activate");
-    assert_eq!(edge.decide(&library.issue("cy new"), "/new"), "open", "a planned epoch has a bit for it too");
+    assert_eq!(
+        edge.decide(&library.issue("cy new"), "/new"),
+        "open",
+        "a planned epoch has a bit for it too"
+    );
 
     library.run("catalog update d1 --path /moved --price 9");
-    assert_eq!(["/d1", "/moved"].map(|path| edge.decide(&before, path)), ["withdrawn", "open"]);
+    assert_eq!(
+        ["/d1", "/moved"].map(|path| edge.decide(&before, path)),
+        ["withdrawn", "open"]
+    );
     library.run("catalog add everything --path / --public");
     library.run("catalog remove d2");
-    assert_eq!(["/d2", "/about"].map(|path| edge.decide(&before, path)), ["withdrawn", "public"]);
+    assert_eq!(
+        ["/d2", "/about"].map(|path| edge.decide(&before, path)),
+        ["withdrawn", "public"]
+    );
     library.refuses("card issue --customer di d2", "d2");
     library.run("catalog add d2");
-    assert_eq!(edge.decide(&before, "/d2"), "open", "an id keeps its number");
+    assert_eq!(
+        edge.decide(&before, "/d2"),
+        "open",
+        "an id keeps its number"
+    );
     library.refuses("catalog add twin --path /moved", "/moved");
     assert_eq!(edge.metric("snapshots_total"), 1.0);
 }
@@ -39,7 +53,8 @@ fn prefixes_public_paths_and_hosts_decide_as_designed() {
     );
     library.run("epoch rollout --bits 64");
     let edge = library.edge("edge", "");
-    let [journal, article, local] = ["ann journal", "bob article", "cy local"].map(|order| library.issue(order));
+    let [journal, article, local] =
+        ["ann journal", "bob article", "cy local"].map(|order| library.issue(order));
     let cases = [
         (&journal, "/j/1/a.pdf", "open"),
         (&journal, "/j/2/unlisted", "open"),
@@ -54,20 +69,39 @@ fn prefixes_public_paths_and_hosts_decide_as_designed() {
         (&String::new(), "/j/free/shelf;x/", "no-card"),
         (&String::new(), "/j/free/shelf%5C", "no-card"),
     ];
-    cases.iter().for_each(|(card, path, reason)| assert_eq!(edge.decide(card, path), *reason, "{path}"));
+    cases
+        .iter()
+        .for_each(|(card, path, reason)| assert_eq!(edge.decide(card, path), *reason, "{path}"));
     let bearer = format!("Bearer {local}");
     let at = |host| {
         edge.client()
-            .get("/check", &[("X-Forwarded-Uri", "/book"), ("X-Forwarded-Host", host), ("Authorization", &bearer)])
+            .get(
+                "/check",
+                &[
+                    ("X-Forwarded-Uri", "/book"),
+                    ("X-Forwarded-Host", host),
+                    ("Authorization", &bearer),
+                ],
+            )
             .status
     };
-    assert_eq!(["A.example:443", "b.example", "c.example"].map(at), [200, 403, 403]);
+    assert_eq!(
+        ["A.example:443", "b.example", "c.example"].map(at),
+        [200, 403, 403]
+    );
 
     library.run("catalog remove one");
     let cookie = format!("bitcard={}", library.issue("di all"));
     assert_eq!(
         edge.client()
-            .get("/check", &[("X-Forwarded-Uri", "/map"), ("X-Forwarded-Host", "a.example"), ("Cookie", &cookie)])
+            .get(
+                "/check",
+                &[
+                    ("X-Forwarded-Uri", "/map"),
+                    ("X-Forwarded-Host", "a.example"),
+                    ("Cookie", &cookie)
+                ]
+            )
             .status,
         200
     );
@@ -92,7 +126,10 @@ fn a_card_never_outlives_its_subscription() {
     let library = Library::small("");
     let edge = library.edge("edge", "");
     let receipt = library.json("card issue --customer ann d1 --ends 1h");
-    assert_eq!(receipt["expires_at"], library.json("customer show ann")["ends_at"]);
+    assert_eq!(
+        receipt["expires_at"],
+        library.json("customer show ann")["ends_at"]
+    );
     let card = receipt["card"].as_str().unwrap();
     library.run("customer end ann");
     assert_eq!(edge.decide(card, "/d1"), "superseded");
@@ -114,7 +151,10 @@ fn a_changed_order_supersedes_its_cards_and_a_shrunk_one_closes_them_after_the_g
     library.run("customer set ann --remove d2");
     edge.comes_to_decide(&grown, "/d2", "superseded");
     assert_eq!(library.json("customer show ann")["strikes"], 0);
-    assert_eq!(texts(&library.explain(&library.run(&format!("card renew {card}")))["paid"]), ["d1", "d3"]);
+    assert_eq!(
+        texts(&library.explain(&library.run(&format!("card renew {card}")))["paid"]),
+        ["d1", "d3"]
+    );
 }
 
 #[test]
@@ -124,18 +164,29 @@ fn asking_again_gives_the_same_card_or_the_same_leak() {
     library.run("epoch rollout --bits 64");
     let order: String = (0..14).map(|nth| format!("d{} ", nth * 101)).collect();
     let first = library.issue(&format!("ann {order} --request-id sale-1"));
-    assert_eq!(library.issue(&format!("ann {order} --request-id sale-1")), first);
-    library.refuses("card issue --customer ann d5 --request-id sale-1", "different request");
+    assert_eq!(
+        library.issue(&format!("ann {order} --request-id sale-1")),
+        first
+    );
+    library.refuses(
+        "card issue --customer ann d5 --request-id sale-1",
+        "different request",
+    );
     assert_eq!(library.json("status")["cards"], 1);
 
     let leaked = library.explain(&first)["leaked"].clone();
     assert!(!texts(&leaked).is_empty());
-    for again in
-        [library.issue("ann"), library.issue(&format!("ann {order}")), library.run(&format!("card renew {first}"))]
-    {
+    for again in [
+        library.issue("ann"),
+        library.issue(&format!("ann {order}")),
+        library.run(&format!("card renew {first}")),
+    ] {
         assert_eq!(library.explain(&again)["leaked"], leaked);
     }
-    assert_eq!(library.explain(&format!("{first} --together"))["leaked"], leaked);
+    assert_eq!(
+        library.explain(&format!("{first} --together"))["leaked"],
+        leaked
+    );
 }
 
 #[test]
@@ -144,14 +195,30 @@ fn a_large_order_is_warned_of_or_refused_with_the_width_that_would_do() {
     library.import(&data::zipf(1000));
     library.run("epoch rollout --bits 32");
     let order: String = (0..100).map(|nth| format!("d{} ", nth * 10)).collect();
-    let warning = texts(&library.json(&format!("card issue --customer ann {order}"))["warnings"]).concat();
-    library.refuses(&format!("card issue --customer bob {order} --max-leak 25%"), "would do");
+    let warning =
+        texts(&library.json(&format!("card issue --customer ann {order}"))["warnings"]).concat();
+    library.refuses(
+        &format!("card issue --customer bob {order} --max-leak 25%"),
+        "would do",
+    );
     library.refuses("customer show bob", "bob");
-    library
-        .run(&format!("epoch rollout --bits {}", warning.split("--bits ").nth(1).unwrap().split(' ').next().unwrap()));
+    library.run(&format!(
+        "epoch rollout --bits {}",
+        warning
+            .split("--bits ")
+            .nth(1)
+            .unwrap()
+            .split(' ')
+            .next()
+            .unwrap()
+    ));
     library.issue(&format!("bob {order} --max-leak 25%"));
     library.run("epoch rollout --bits 30000");
-    assert!(texts(&library.json("card issue --customer ann")["warnings"]).concat().contains("cookie"));
+    assert!(
+        texts(&library.json("card issue --customer ann")["warnings"])
+            .concat()
+            .contains("cookie")
+    );
 }
 
 #[test]
@@ -159,21 +226,44 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
     let library = Library::small("");
     let state = || ["catalog list", "customer list", "package list"].map(|line| library.json(line));
     let before = state();
-    library.write("good.csv", "document,title,package\nx,=1+1,set\nd1,Renamed,set\n");
+    library.write(
+        "good.csv",
+        "document,title,package\nx,=1+1,set\nd1,Renamed,set\n",
+    );
     library.write("orders.csv", "customer,document\nann,x\n");
     library.write("clash.csv", "document,path\ny,/d7\n");
-    assert_eq!(library.json("catalog import good.csv orders.csv --dry-run")["added"], 1);
-    library.refuses("catalog import good.csv orders.csv clash.csv", "/d7");
-    let documents = vec![v1::Document { id: "cut-short".into(), ..Default::default() }];
-    let unfinished = tokio_stream::once(v1::ImportCatalogRequest { documents, ..Default::default() });
     assert_eq!(
-        block_on(CatalogServiceClient::new(library.connect()).import_catalog(unfinished)).unwrap_err().code(),
+        library.json("catalog import good.csv orders.csv --dry-run")["added"],
+        1
+    );
+    library.refuses("catalog import good.csv orders.csv clash.csv", "/d7");
+    let documents = vec![v1::Document {
+        id: "cut-short".into(),
+        ..Default::default()
+    }];
+    let unfinished = tokio_stream::once(v1::ImportCatalogRequest {
+        documents,
+        ..Default::default()
+    });
+    assert_eq!(
+        block_on(CatalogServiceClient::new(library.connect()).import_catalog(unfinished))
+            .unwrap_err()
+            .code(),
         tonic::Code::Aborted
     );
-    let orders = vec![v1::Order { customer: "ann".into(), documents: vec!["x".repeat(5000)] }];
-    let overlong = tokio_stream::once(v1::ImportCatalogRequest { orders, last: true, ..Default::default() });
+    let orders = vec![v1::Order {
+        customer: "ann".into(),
+        documents: vec!["x".repeat(5000)],
+    }];
+    let overlong = tokio_stream::once(v1::ImportCatalogRequest {
+        orders,
+        last: true,
+        ..Default::default()
+    });
     assert_eq!(
-        block_on(CatalogServiceClient::new(library.connect()).import_catalog(overlong)).unwrap_err().code(),
+        block_on(CatalogServiceClient::new(library.connect()).import_catalog(overlong))
+            .unwrap_err()
+            .code(),
         tonic::Code::InvalidArgument
     );
     assert_eq!(state(), before);
@@ -184,10 +274,17 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
     let first = library.json("catalog import good.csv orders.csv");
     let second = library.json("catalog import good.csv orders.csv");
     assert_eq!(first["revision"], second["revision"]);
-    assert_eq!((counts(first), counts(second)), (json!([1, 1, 1, 1]), json!([0, 0, 0, 0])));
+    assert_eq!(
+        (counts(first), counts(second)),
+        (json!([1, 1, 1, 1]), json!([0, 0, 0, 0]))
+    );
 
     library.run("customer set ann d5");
-    assert_eq!(library.json("catalog import orders.csv")["orders_kept"], 1, "an old export undoes no sale");
+    assert_eq!(
+        library.json("catalog import orders.csv")["orders_kept"],
+        1,
+        "an old export undoes no sale"
+    );
 
     let exported = library.run("catalog list --csv");
     assert!(exported.contains(",'=1+1,"));
@@ -199,12 +296,24 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
 fn every_objective_is_planned_through_the_authority() {
     let library = Library::empty("");
     let rows = (0..60).map(|number| format!("d{number},{}\n", 1 + number % 5));
-    library.import(&["document,price\n".into()].into_iter().chain(rows).collect::<String>());
+    library.import(
+        &["document,price\n".into()]
+            .into_iter()
+            .chain(rows)
+            .collect::<String>(),
+    );
     library.refuses("epoch plan --objective history", "needs orders");
     library.write("catalog.csv", library.read("import.csv"));
     library.import(&data::csv(
         &(0..40)
-            .map(|who| (format!("c{who}"), (0..4).map(|nth| format!("d{}", (who * 7 + nth * nth) % 60)).collect()))
+            .map(|who| {
+                (
+                    format!("c{who}"),
+                    (0..4)
+                        .map(|nth| format!("d{}", (who * 7 + nth * nth) % 60))
+                        .collect(),
+                )
+            })
             .collect(),
     ));
     for objective in bitcard_planner::Objective::ALL.map(bitcard_planner::Objective::name) {
@@ -213,9 +322,12 @@ fn every_objective_is_planned_through_the_authority() {
             library.json(&format!("epoch plan {flags}")),
             library.json(&format!("plan catalog.csv import.csv {flags}")),
         );
-        let [leak, bound, other] =
-            [&stored["leak"], &stored["lower_bound"], &offline["leak"]].map(|figure| figure.as_f64().unwrap());
-        assert!(bound <= leak && (leak - other).abs() <= 0.1 * other, "{objective}: {stored} and {offline}");
+        let [leak, bound, other] = [&stored["leak"], &stored["lower_bound"], &offline["leak"]]
+            .map(|figure| figure.as_f64().unwrap());
+        assert!(
+            bound <= leak && (leak - other).abs() <= 0.1 * other,
+            "{objective}: {stored} and {offline}"
+        );
         assert_eq!(stored["objective"], objective);
     }
 }
@@ -227,18 +339,32 @@ fn the_audit_log_says_who_changed_what() {
     library.issue("ann d1 --context shop.toml");
     library.run("card revoke --customer ann");
     let entries = &library.json("audit --query ann")["entries"];
-    let entries: serde_json::Value = entries.as_array().unwrap().iter().take(2).cloned().collect();
+    let entries: serde_json::Value = entries
+        .as_array()
+        .unwrap()
+        .iter()
+        .take(2)
+        .cloned()
+        .collect();
     assert_eq!(
         (each(&entries, "actor"), each(&entries, "action")),
-        (json!(["admin", "shop"]), json!(["card revoke", "card issue"]))
+        (
+            json!(["admin", "shop"]),
+            json!(["card revoke", "card issue"])
+        )
     );
 }
 
 #[test]
 fn what_has_expired_is_pruned() {
-    let library = Library::small("--card-lifetime 2s --prune-margin 1s --renewal-window 1s --audit-retention 2s");
+    let library = Library::small(
+        "--card-lifetime 2s --prune-margin 1s --renewal-window 1s --audit-retention 2s",
+    );
     let edge = library.edge("edge", "");
-    library.run(&format!("card revoke {}", library.issue("ann d1 --lifetime 4s")));
+    library.run(&format!(
+        "card revoke {}",
+        library.issue("ann d1 --lifetime 4s")
+    ));
     library.issue("bob d1");
     library.run("card revoke --customer bob");
     library.run("epoch rollout");
@@ -254,6 +380,9 @@ fn what_has_expired_is_pruned() {
         left == json!([[2], 0, 0, [2]]) && library.json("audit --query bob")["entries"] == json!([])
     });
     library.wait_until_current("edge");
-    assert_eq!([edge.metric("live_epochs"), edge.metric("revocations")], [1.0, 0.0]);
+    assert_eq!(
+        [edge.metric("live_epochs"), edge.metric("revocations")],
+        [1.0, 0.0]
+    );
     assert_eq!(library.json("customer show ann")["cards"], json!([]));
 }

@@ -17,13 +17,22 @@ fn wait_until_all_agree(library: &Library) {
         let status = library.json("cluster status");
         let members = status["members"].as_array().unwrap();
         members.iter().all(|one| {
-            one["reachable"] == true && ["state_hash", "commands"].iter().all(|key| one[key] == members[0][key])
+            one["reachable"] == true
+                && ["state_hash", "commands"]
+                    .iter()
+                    .all(|key| one[key] == members[0][key])
         })
     });
 }
 
 fn edge_on(library: &Library, name: &str, member: usize) -> Edge {
-    library.edge(name, &format!("--authority {}", library.members[member].ready["authority"].as_str().unwrap()))
+    library.edge(
+        name,
+        &format!(
+            "--authority {}",
+            library.members[member].ready["authority"].as_str().unwrap()
+        ),
+    )
 }
 
 #[test]
@@ -41,11 +50,16 @@ fn a_cluster_grows_to_five_and_shrinks_to_a_member_that_joined_last() {
         cards.push(library.issue("ann"));
         library.members[id - 1].process.wait();
     }
-    assert_eq!(each(&library.json("cluster status")["members"], "id"), json!([5]));
+    assert_eq!(
+        each(&library.json("cluster status")["members"], "id"),
+        json!([5])
+    );
     library.refuses("cluster remove 5", "cannot be removed");
     library.run("key rotate");
     cards.push(library.issue("ann"));
-    cards.iter().for_each(|card| assert_eq!(edge.decide(card, "/d1"), "open"));
+    cards
+        .iter()
+        .for_each(|card| assert_eq!(edge.decide(card, "/d1"), "open"));
 }
 
 #[test]
@@ -87,12 +101,20 @@ fn a_follower_serves_streams_and_does_not_vouch_without_a_majority() {
     library.run("epoch rollout");
     assert_eq!(edge.decide(&library.issue("bob d1"), "/d1"), "open");
     let others = [1, 2].map(|step| (follower + step) % 3);
-    others.iter().for_each(|&at| library.members[at].process.signal(Signal::STOP));
-    eventually("the policy goes stale", || edge.metric("staleness_seconds") > 10.0);
+    others
+        .iter()
+        .for_each(|&at| library.members[at].process.signal(Signal::STOP));
+    eventually("the policy goes stale", || {
+        edge.metric("staleness_seconds") > 10.0
+    });
     assert_eq!(edge.decide(&card, "/d1"), "open");
     assert_eq!(library.json("cluster status")["quorum"], false);
-    others.iter().for_each(|&at| library.members[at].process.signal(Signal::CONT));
-    eventually("it is fresh again", || edge.metric("staleness_seconds") < 5.0);
+    others
+        .iter()
+        .for_each(|&at| library.members[at].process.signal(Signal::CONT));
+    eventually("it is fresh again", || {
+        edge.metric("staleness_seconds") < 5.0
+    });
 }
 
 #[test]
@@ -104,12 +126,25 @@ fn a_large_import_and_plan_replicate_in_pieces_and_reach_a_member_that_was_away(
     library.run("epoch rollout --objective single");
     library.members[away].restart();
     wait_until_all_agree(&library);
-    assert_eq!(edge_on(&library, "edge", away).decide(&library.issue("ann d149999"), "/d149999"), "open");
+    assert_eq!(
+        edge_on(&library, "edge", away).decide(&library.issue("ann d149999"), "/d149999"),
+        "open"
+    );
 }
 
 /// `make soak` sets the two variables.
 #[test]
 fn every_guarantee_holds_under_faults() {
-    let number = |name| std::env::var(name).ok().and_then(|number| number.parse().ok());
-    println!("{}", bitcard_tests::faults::run(number("SEED").unwrap_or(1), number("FAULTS").unwrap_or(14) as usize));
+    let number = |name| {
+        std::env::var(name)
+            .ok()
+            .and_then(|number| number.parse().ok())
+    };
+    println!(
+        "{}",
+        bitcard_tests::faults::run(
+            number("SEED").unwrap_or(1),
+            number("FAULTS").unwrap_or(14) as usize
+        )
+    );
 }

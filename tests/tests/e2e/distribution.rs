@@ -20,20 +20,34 @@ fn a_stalled_link_is_replaced() {
 #[test]
 fn nothing_outgrows_a_message_and_a_small_change_costs_little() {
     let library = Library::empty("");
-    let ids: Vec<_> = (0..230_000).map(|number| format!("10.5555/journal.article.{number}")).collect();
+    let ids: Vec<_> = (0..230_000)
+        .map(|number| format!("10.5555/journal.article.{number}"))
+        .collect();
     library.import(&format!("document\n{}\n", ids.join("\n")));
     library.run("epoch rollout --bits 65536 --objective single");
     let (edge, link) = library.distant_edge("edge", "");
     assert!(link.downloaded() > 4 << 20);
-    assert_eq!(library.run("catalog list --csv").lines().count(), ids.len() + 1);
-    let card =
-        library.issue_all(&[("consortium".into(), ids[..160_000].to_vec())].into()).remove("consortium").unwrap();
-    assert_eq!(library.explain(&card)["paid"].as_array().unwrap().len(), 160_000);
+    assert_eq!(
+        library.run("catalog list --csv").lines().count(),
+        ids.len() + 1
+    );
+    let card = library
+        .issue_all(&[("consortium".into(), ids[..160_000].to_vec())].into())
+        .remove("consortium")
+        .unwrap();
+    assert_eq!(
+        library.explain(&card)["paid"].as_array().unwrap().len(),
+        160_000
+    );
     assert_eq!(edge.decide(&card, &format!("/{}", ids[159_999])), "open");
 
     let before = link.downloaded();
     library.run("catalog add one-more");
-    assert!(link.downloaded() - before < 20_000, "{} bytes", link.downloaded() - before);
+    assert!(
+        link.downloaded() - before < 20_000,
+        "{} bytes",
+        link.downloaded() - before
+    );
 }
 
 #[test]
@@ -48,8 +62,17 @@ fn a_current_enforcer_downloads_nothing_and_a_deletion_survives_a_reconnect() {
     library.members[0].restart();
     link.set(Flow::Open);
     library.wait_until_current("edge");
-    assert_eq!(library.report("edge")["state_hash"], library.json("status")["state_hash"]);
-    assert_eq!((edge.decide(&card, "/d2").as_str(), edge.metric("snapshots_total")), ("withdrawn", 1.0));
+    assert_eq!(
+        library.report("edge")["state_hash"],
+        library.json("status")["state_hash"]
+    );
+    assert_eq!(
+        (
+            edge.decide(&card, "/d2").as_str(),
+            edge.metric("snapshots_total")
+        ),
+        ("withdrawn", 1.0)
+    );
 }
 
 #[test]
@@ -64,8 +87,13 @@ fn an_enforcer_past_the_kept_log_delays_nobody_and_catches_up_by_snapshot() {
 
     let client = CatalogServiceClient::new(library.connect());
     let add = |number| {
-        let (mut client, documents) =
-            (client.clone(), vec![v1::Document { id: format!("new-{number}"), ..Default::default() }]);
+        let (mut client, documents) = (
+            client.clone(),
+            vec![v1::Document {
+                id: format!("new-{number}"),
+                ..Default::default()
+            }],
+        );
         async move {
             client
                 .import_catalog(tokio_stream::once(v1::ImportCatalogRequest {
@@ -78,10 +106,21 @@ fn an_enforcer_past_the_kept_log_delays_nobody_and_catches_up_by_snapshot() {
         }
     };
     use futures_util::StreamExt;
-    block_on(futures_util::stream::iter(0..4200).map(add).buffer_unordered(64).count());
+    block_on(
+        futures_util::stream::iter(0..4200)
+            .map(add)
+            .buffer_unordered(64)
+            .count(),
+    );
     slow.restart();
     library.wait_until_current("slow");
-    assert_eq!((slow.decide(&card, "/d1").as_str(), slow.metric("snapshots_total")), ("revoked", 1.0));
+    assert_eq!(
+        (
+            slow.decide(&card, "/d1").as_str(),
+            slow.metric("snapshots_total")
+        ),
+        ("revoked", 1.0)
+    );
 }
 
 #[test]
@@ -92,7 +131,10 @@ fn a_refusal_is_shown_halts_the_rollout_and_is_not_resent_in_a_loop() {
     let _edge = Edge::start(library.folder(), "edge", &format!("--root {stranger}"));
     let began = std::time::Instant::now();
     eventually("it refuses", || library.report("edge")["refusal"] != "");
-    library.refuses("epoch rollout --wait 2s", "edge (refused: its signing key is not vouched for");
+    library.refuses(
+        "epoch rollout --wait 2s",
+        "edge (refused: its signing key is not vouched for",
+    );
     assert!(library.report("edge")["snapshots"].as_u64().unwrap() <= 3 + began.elapsed().as_secs());
     assert_eq!(library.json("status")["active_epoch"], 1);
 }
@@ -105,13 +147,19 @@ fn whole_and_forward() {
     // A copy of the authority from before the revocation.
     library.members[0].process.terminate();
     bitcard_tests::succeed(
-        std::process::Command::new("cp").args(["-a", "authority", "stale"]).current_dir(library.folder()),
+        std::process::Command::new("cp")
+            .args(["-a", "authority", "stale"])
+            .current_dir(library.folder()),
     );
     library.members[0].restart();
     library.launch("stale", &format!("serve {}", Library::addresses()));
     let [fresh, stale] = [0, 1].map(|at| Link::to(library.members[at].port("authority")));
     stale.set(Flow::Cut);
-    let mut edge = Edge::start(library.folder(), "edge", &format!("--authority {},{}", fresh.url(), stale.url()));
+    let mut edge = Edge::start(
+        library.folder(),
+        "edge",
+        &format!("--authority {},{}", fresh.url(), stale.url()),
+    );
     library.run(&format!("card revoke {card}"));
     edge.comes_to_decide(&card, "/d1", "revoked");
 
@@ -130,18 +178,32 @@ fn whole_and_forward() {
 #[test]
 fn an_enforcer_is_not_ready_before_its_policy_nor_past_its_staleness_limit() {
     let library = Library::small("");
-    let (card, link) = (library.issue("ann d1"), Link::to(library.members[0].port("authority")));
+    let (card, link) = (
+        library.issue("ann d1"),
+        Link::to(library.members[0].port("authority")),
+    );
     link.set(Flow::Cut);
     library.run("enforcer add edge --site edge --out edge.toml");
-    let mut edge = Edge::start(library.folder(), "edge", &format!("--authority {} --max-staleness 6s", link.url()));
-    let statuses = |edge: &Edge| ["/healthz", "/readyz"].map(|path| edge.client().get(path, &[]).status);
-    assert_eq!((statuses(&edge), edge.decide(&card, "/d1").as_str()), ([200, 503], "no-policy"));
+    let mut edge = Edge::start(
+        library.folder(),
+        "edge",
+        &format!("--authority {} --max-staleness 6s", link.url()),
+    );
+    let statuses =
+        |edge: &Edge| ["/healthz", "/readyz"].map(|path| edge.client().get(path, &[]).status);
+    assert_eq!(
+        (statuses(&edge), edge.decide(&card, "/d1").as_str()),
+        ([200, 503], "no-policy")
+    );
     link.set(Flow::Open);
     edge.comes_to_decide(&card, "/d1", "open");
     link.set(Flow::Cut);
     edge.comes_to_decide(&card, "/d1", "stale-policy");
     edge.restart();
-    assert!(statuses(&edge) == [200, 503] && edge.metric("staleness_seconds") > 6.0, "a restart makes nothing fresh");
+    assert!(
+        statuses(&edge) == [200, 503] && edge.metric("staleness_seconds") > 6.0,
+        "a restart makes nothing fresh"
+    );
     link.set(Flow::Open);
     edge.comes_to_decide(&card, "/d1", "open");
 }
@@ -157,7 +219,10 @@ fn a_damaged_cache_is_set_aside_and_fetched_again() {
     library.write("edge.cache/policy", &policy);
     edge.restart();
     edge.comes_to_decide(&card, "/d1", "open");
-    assert_eq!(fs::read(library.path("edge.cache/policy.damaged")).unwrap(), policy);
+    assert_eq!(
+        fs::read(library.path("edge.cache/policy.damaged")).unwrap(),
+        policy
+    );
 }
 
 #[test]

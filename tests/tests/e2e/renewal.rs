@@ -22,30 +22,48 @@ fn an_ageing_card_is_renewed_once_however_many_enforcers_see_it() {
 fn a_reader_who_returns_with_an_expired_card_is_renewed_through_a_redirect() {
     let library = Library::small("");
     let (edge, link) = library.distant_edge("edge", "--leeway 0s");
-    let [card, lapsed] = ["ann", "bob"].map(|customer| library.issue(&format!("{customer} d1 --lifetime 3s")));
+    let [card, lapsed] =
+        ["ann", "bob"].map(|customer| library.issue(&format!("{customer} d1 --lifetime 3s")));
     library.run("customer end bob");
     edge.comes_to_decide(&card, "/d1", "expired");
     let cookie = format!("bitcard={card}");
-    let denied = edge.client().get("/gate", &[("X-Forwarded-Uri", "/d1?page=2"), ("Cookie", &cookie)]);
+    let denied = edge.client().get(
+        "/gate",
+        &[("X-Forwarded-Uri", "/d1?page=2"), ("Cookie", &cookie)],
+    );
     let renewed = edge.client().browse(&card, denied.header("location"));
-    assert_eq!((denied.status, renewed.status, renewed.header("location")), (303, 303, "/d1?page=2"));
+    assert_eq!(
+        (denied.status, renewed.status, renewed.header("location")),
+        (303, 303, "/d1?page=2")
+    );
     assert_eq!(library.explain(&renewed.card().unwrap())["customer"], "ann");
 
     let refused = edge.client().browse(&lapsed, "/.bitcard/renew?to=/d1");
-    assert!(refused.status == 401 && refused.card().is_none() && refused.body.contains("subscription"));
+    assert!(
+        refused.status == 401 && refused.card().is_none() && refused.body.contains("subscription")
+    );
     link.set(Flow::Cut);
     eventually("the link is down", || edge.metric("connected") == 0.0);
-    assert_eq!(edge.client().browse(&card, "/.bitcard/renew?to=/d1").status, 503);
+    assert_eq!(
+        edge.client().browse(&card, "/.bitcard/renew?to=/d1").status,
+        503
+    );
 }
 
 #[test]
 fn many_cards_renew_at_once_and_a_bad_one_stops_no_other() {
     let library = Library::small("");
     let [ann, bob] = ["ann d1", "bob d2"].map(|order| library.issue(order));
-    let output = library.command(&format!("card renew {ann} {} {bob}", crate::tampered(&ann))).output().unwrap();
+    let output = library
+        .command(&format!("card renew {ann} {} {bob}", crate::tampered(&ann)))
+        .output()
+        .unwrap();
     let lines: Vec<_> = str::from_utf8(&output.stdout).unwrap().lines().collect();
     assert!(!output.status.success() && lines[1] == "-" && lines[0] != ann);
-    assert_eq!([lines[0], lines[2]].map(|card| library.explain(card)["customer"].clone()), ["ann", "bob"]);
+    assert_eq!(
+        [lines[0], lines[2]].map(|card| library.explain(card)["customer"].clone()),
+        ["ann", "bob"]
+    );
 }
 
 #[test]
@@ -58,15 +76,26 @@ fn a_revoked_card_closes_everywhere_with_its_line_and_never_renews() {
     assert_eq!(decisions(&second), ["open", "open"]);
     assert_eq!(library.json(&format!("card revoke {first}"))["cards"], 2);
     for card in [&first, &second] {
-        assert_eq!(decisions(card), ["revoked", "revoked"], "a warm cache still denies");
+        assert_eq!(
+            decisions(card),
+            ["revoked", "revoked"],
+            "a warm cache still denies"
+        );
         library.refuses(&format!("card renew {card}"), "revoked");
-        assert_eq!(edges[0].client().browse(card, "/.bitcard/renew").card(), None);
+        assert_eq!(
+            edges[0].client().browse(card, "/.bitcard/renew").card(),
+            None
+        );
     }
     assert_eq!(decisions(&other), ["open", "open"]);
 
     library.run("card revoke --customer ann");
     assert_eq!(decisions(&other), ["revoked", "revoked"]);
-    assert_eq!(decisions(&library.issue("ann")), ["open", "open"], "they can subscribe again");
+    assert_eq!(
+        decisions(&library.issue("ann")),
+        ["open", "open"],
+        "they can subscribe again"
+    );
 }
 
 #[test]
@@ -93,15 +122,23 @@ fn a_shop_that_stops_reading_its_answers_holds_up_no_other() {
             depth: Some(1),
             ..Default::default()
         };
-        v1::IssueManyRequest { request: Some(request), continued: false }
+        v1::IssueManyRequest {
+            request: Some(request),
+            continued: false,
+        }
     };
-    let _unread =
-        block_on(CardServiceClient::new(library.connect()).issue_many(tokio_stream::iter((0..100_000).map(request))))
-            .unwrap();
+    let _unread = block_on(
+        CardServiceClient::new(library.connect())
+            .issue_many(tokio_stream::iter((0..100_000).map(request))),
+    )
+    .unwrap();
     let mut counts = Vec::new();
-    eventually("the stream has stalled, and other cards are issued all the same", || {
-        library.issue("ann d1");
-        counts.push(library.json("status")["cards"].as_u64().unwrap() - counts.len() as u64);
-        counts.ends_with(&[counts[counts.len() - 1]; 10])
-    });
+    eventually(
+        "the stream has stalled, and other cards are issued all the same",
+        || {
+            library.issue("ann d1");
+            counts.push(library.json("status")["cards"].as_u64().unwrap() - counts.len() as u64);
+            counts.ends_with(&[counts[counts.len() - 1]; 10])
+        },
+    );
 }

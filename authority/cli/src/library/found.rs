@@ -34,7 +34,14 @@ impl Init {
             "--tls-cert needs --tls-ca, for clients to trust"
         );
         let ca = self.tls_ca.as_deref().map(files::read_text).transpose()?;
-        Ok((self.data.folder()?, Setup { settings: self.settings, hosts: self.hosts, ca }))
+        Ok((
+            self.data.folder()?,
+            Setup {
+                settings: self.settings,
+                hosts: self.hosts,
+                ca,
+            },
+        ))
     }
 
     pub(crate) fn run(self, out: Output) -> Result<()> {
@@ -59,7 +66,11 @@ impl Restore {
     pub(crate) fn run(self, out: Output) -> Result<()> {
         let backup = File::open(&self.backup).map_err(files::at("read", &self.backup))?;
         let (folder, setup) = self.init.prepare()?;
-        let founded = folder.restore(BufReader::new(backup), Span::or(self.lost_lifetime, 0), &setup)?;
+        let founded = folder.restore(
+            BufReader::new(backup),
+            Span::or(self.lost_lifetime, 0),
+            &setup,
+        )?;
         output::warn(
             "changes from after the backup are gone: issue, revoke and retire those cards, tokens and keys again",
         );
@@ -69,8 +80,11 @@ impl Restore {
 }
 
 fn show(folder: &Folder, founded: &Founded, out: Output) -> Result<()> {
-    let (data, context, library) =
-        (folder.path().display().to_string(), folder.context_file().display().to_string(), founded.library.to_string());
+    let (data, context, library) = (
+        folder.path().display().to_string(),
+        folder.context_file().display().to_string(),
+        founded.library.to_string(),
+    );
     let revision = v1::Revision::from(founded.revision);
     let found = json!({ "library": library, "data": data, "context": context, "authority": founded.address, "revision": revision });
     out.show(&found, || {

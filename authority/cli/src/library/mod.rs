@@ -18,13 +18,21 @@ pub(crate) struct Data {
 
 impl Data {
     pub(crate) fn folder(&self) -> Result<Folder> {
-        self.data.as_ref().map_or_else(default_folder, |path| Ok(Folder::new(std::path::absolute(path)?)))
+        self.data.as_ref().map_or_else(default_folder, |path| {
+            Ok(Folder::new(std::path::absolute(path)?))
+        })
     }
 }
 
 pub(crate) fn default_folder() -> Result<Folder> {
-    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let share = variable("XDG_DATA_HOME").or_else(|| Some(std::env::home_dir()?.join(".local/share")));
+    let variable = |name| {
+        std::env::var_os(name)
+            .filter(|value| !value.is_empty())
+            .map(PathBuf::from)
+    };
+    let share =
+        variable("XDG_DATA_HOME").or_else(|| Some(std::env::home_dir()?.join(".local/share")));
     let path = variable("BITCARD_DATA").or(share.map(|share| share.join("bitcard")));
-    path.map(Folder::new).context("there is no home folder; set BITCARD_DATA")
+    path.map(Folder::new)
+        .context("there is no home folder; set BITCARD_DATA")
 }

@@ -25,7 +25,9 @@ impl Serve {
     /// Flags and variables, over the file.
     pub(super) fn settings(&self, folder: &Folder) -> Result<Settings> {
         let own = Some(folder.settings_file()).filter(|file| file.exists());
-        let Some(file) = self.config.clone().or(own) else { return Ok(self.settings.clone()) };
+        let Some(file) = self.config.clone().or(own) else {
+            return Ok(self.settings.clone());
+        };
         let mut filed: Settings = settings::read(&file)?;
         settings::anchor(&mut filed.tls_cert, &file);
         settings::anchor(&mut filed.tls_key, &file);

@@ -55,7 +55,9 @@ pub(crate) struct Up {
 impl Up {
     pub(crate) async fn run(self, globals: &Globals) -> Result<()> {
         let folder = self.serve.data.folder()?;
-        let given = (!self.files.is_empty()).then(|| block_in_place(|| self.reading.read(&self.files))).transpose()?;
+        let given = (!self.files.is_empty())
+            .then(|| block_in_place(|| self.reading.read(&self.files)))
+            .transpose()?;
         if given.is_some() && is_example(&folder) {
             bail!(
                 "{} holds the synthetic example; give your files a folder of their own with --data DIR",
@@ -92,9 +94,15 @@ impl Up {
         let mut chosen = self.serve.settings(folder)?;
         chosen.console_listen = chosen.console_listen.map_or_else(free_port, Ok).map(Some)?;
         if !folder.is_initialised() {
-            ensure!(chosen.tls_cert.is_none(), "for a certificate of your own, run `bitcard init` first");
+            ensure!(
+                chosen.tls_cert.is_none(),
+                "for a certificate of your own, run `bitcard init` first"
+            );
             chosen.listen = chosen.listen.map_or_else(free_port, Ok).map(Some)?;
-            folder.init(&Setup { settings: chosen.clone(), ..Setup::default() })?;
+            folder.init(&Setup {
+                settings: chosen.clone(),
+                ..Setup::default()
+            })?;
         }
         Ok(chosen)
     }
@@ -113,7 +121,10 @@ impl Up {
             settings::write(&file, &config)?;
         }
         let mut own = bitcard_enforcer::Settings::from_file(file);
-        (own.authority, own.listen) = (Some(session.context.authority.clone()), self.check_listen.map(Address::Tcp));
+        (own.authority, own.listen) = (
+            Some(session.context.authority.clone()),
+            self.check_listen.map(Address::Tcp),
+        );
         let server = block_in_place(|| Server::start(Enforcer::start(own)?))?;
         block_in_place(|| server.enforcer().wait_until_ready(Duration::from_secs(10)));
         Ok(server)
@@ -125,7 +136,9 @@ impl Up {
             // The same files again must not undo what operators have changed since.
             let digest = hex::encode(
                 import::messages(&library)
-                    .fold(Sha256::new(), |sum, one| sum.chain_update(one.encode_to_vec()))
+                    .fold(Sha256::new(), |sum, one| {
+                        sum.chain_update(one.encode_to_vec())
+                    })
                     .finalize(),
             );
             if fs::read_to_string(&record).ok().as_ref() != Some(&digest) {
@@ -136,13 +149,25 @@ impl Up {
             files::write_private(&record, EXAMPLE)?;
             import::send(session, &example::library(), false).await?;
         }
-        let active = status.epochs.iter().find(|epoch| Some(epoch.id) == status.active_epoch).map(|epoch| epoch.bits);
-        let bits = self.bits.map(Width::get).or(active).or(is_example(folder).then_some(EXAMPLE_BITS));
+        let active = status
+            .epochs
+            .iter()
+            .find(|epoch| Some(epoch.id) == status.active_epoch)
+            .map(|epoch| epoch.bits);
+        let bits = self
+            .bits
+            .map(Width::get)
+            .or(active)
+            .or(is_example(folder).then_some(EXAMPLE_BITS));
         if active.is_none() || active != bits {
             let epoch = epoch::plan(session, bits, &Planning::default()).await?.id;
             let rolled = rollout::start(
                 session,
-                v1::StartRolloutRequest { epoch, force: active.is_none(), ..Default::default() },
+                v1::StartRolloutRequest {
+                    epoch,
+                    force: active.is_none(),
+                    ..Default::default()
+                },
             )
             .await;
             match rolled {
@@ -161,16 +186,35 @@ fn is_example(folder: &Folder) -> bool {
 /// Below the range that systems give to outgoing connections, so that it is likely free at the next start too.
 fn free_port() -> Result<SocketAddr> {
     let try_one = |_| {
-        TcpListener::bind(("127.0.0.1", rand::random_range(20_000..32_000))).and_then(|port| port.local_addr()).ok()
+        TcpListener::bind(("127.0.0.1", rand::random_range(20_000..32_000)))
+            .and_then(|port| port.local_addr())
+            .ok()
     };
-    (0..100).find_map(try_one).context("no port on loopback is free")
+    (0..100)
+        .find_map(try_one)
+        .context("no port on loopback is free")
 }
 
-async fn announce(session: &Session, folder: &Folder, server: &Server, console: &str) -> Result<()> {
-    let (status, check_url) = (session.status().await?, format!("http://{}/check", server.address()));
-    let (context, synthetic) = (folder.context_file().display().to_string(), is_example(folder));
+async fn announce(
+    session: &Session,
+    folder: &Folder,
+    server: &Server,
+    console: &str,
+) -> Result<()> {
+    let (status, check_url) = (
+        session.status().await?,
+        format!("http://{}/check", server.address()),
+    );
+    let (context, synthetic) = (
+        folder.context_file().display().to_string(),
+        is_example(folder),
+    );
     // An operator may have ended that reader's subscription, which is no reason not to start.
-    let sample = if synthetic { try_card(session, server).await.ok() } else { None };
+    let sample = if synthetic {
+        try_card(session, server).await.ok()
+    } else {
+        None
+    };
     let ready = json!({
         "context": context,
         "check_url": check_url,
@@ -184,18 +228,34 @@ async fn announce(session: &Session, folder: &Folder, server: &Server, console: 
         "example": sample.as_ref().map(|[card, allowed, denied]| json!({ "card": card, "allowed": allowed, "denied": denied })),
     });
     session.out.show(&ready, || {
-        let size = format!("{} and {}", counted(status.documents, "document"), counted(status.customers, "customer"));
+        let size = format!(
+            "{} and {}",
+            counted(status.documents, "document"),
+            counted(status.customers, "customer")
+        );
         let summary = facts([
-            ("library", if synthetic { format!("a synthetic example: {size}, none of them real") } else { size }),
+            (
+                "library",
+                if synthetic {
+                    format!("a synthetic example: {size}, none of them real")
+                } else {
+                    size
+                },
+            ),
             ("check", check_url.clone()),
             ("console", format!("{console}  (signs in once)")),
             ("commands", format!("export BITCARD_CONTEXT={context}")),
         ]);
-        let curl =
-            |card: &str, path: &str| format!("  curl -i {check_url} -H 'X-Forwarded-Uri: {path}' -b bitcard={card}");
+        let curl = |card: &str, path: &str| {
+            format!("  curl -i {check_url} -H 'X-Forwarded-Uri: {path}' -b bitcard={card}")
+        };
         let next = match &sample {
             Some([card, allowed, denied]) => {
-                format!("This is allowed:\n{}\n\nThis is denied:\n{}", curl(card, allowed), curl(card, denied))
+                format!(
+                    "This is allowed:\n{}\n\nThis is denied:\n{}",
+                    curl(card, allowed),
+                    curl(card, denied)
+                )
             }
             None => format!(
                 "Try it:\n  CARD=$(bitcard card issue --customer ID DOCUMENT...)\n{}",
@@ -208,11 +268,28 @@ async fn announce(session: &Session, folder: &Folder, server: &Server, console: 
 
 /// A card of the example, a path that it opens and one that it does not.
 async fn try_card(session: &Session, server: &Server) -> Result<[String; 3]> {
-    let request = v1::IssueRequest { customer: "reader-1".into(), ..Default::default() };
-    let receipt = session.cards().issue(request).await?.into_inner().receipt.unwrap_or_default();
+    let request = v1::IssueRequest {
+        customer: "reader-1".into(),
+        ..Default::default()
+    };
+    let receipt = session
+        .cards()
+        .issue(request)
+        .await?
+        .into_inner()
+        .receipt
+        .unwrap_or_default();
     let mut checker = server.enforcer().checker();
     let mut paths = example::library().into_ids().map(|id| format!("/{id}"));
-    let denied = paths.find(|path| !checker.check(&Request::new(path).card(&receipt.card)).allowed);
-    let (allowed, denied) = receipt.documents.first().zip(denied).context("the card opens everything, or nothing")?;
+    let denied = paths.find(|path| {
+        !checker
+            .check(&Request::new(path).card(&receipt.card))
+            .allowed
+    });
+    let (allowed, denied) = receipt
+        .documents
+        .first()
+        .zip(denied)
+        .context("the card opens everything, or nothing")?;
     Ok([receipt.card.clone(), format!("/{allowed}"), denied])
 }

@@ -25,12 +25,24 @@ pub(crate) struct Inspect {
 impl Inspect {
     pub(crate) fn run(self, out: Output) -> Result<()> {
         let library = self.reading.read_quietly(&self.files)?;
-        let total =
-            |field: fn(&Document) -> Option<f64>| library.documents.iter().filter_map(field).reduce(|a, b| a + b);
-        let (usage, price) = (total(|document| document.count), total(|document| document.price));
+        let total = |field: fn(&Document) -> Option<f64>| {
+            library
+                .documents
+                .iter()
+                .filter_map(field)
+                .reduce(|a, b| a + b)
+        };
+        let (usage, price) = (
+            total(|document| document.count),
+            total(|document| document.price),
+        );
         let mut formats: Vec<_> = library.files.iter().map(|file| file.format).collect();
         formats.dedup();
-        let priced = library.documents.iter().filter(|document| document.price.is_some()).count();
+        let priced = library
+            .documents
+            .iter()
+            .filter(|document| document.price.is_some())
+            .count();
         let first: Vec<_> = library.documents.iter().take(5).collect();
         let sample = first.iter().map(|document| {
             let path = document.path().ok().map(|path| bitcard_common::path::to_url(&path));
@@ -53,7 +65,14 @@ impl Inspect {
         out.show(&found, || {
             let ids: Vec<_> = first.iter().map(|document| document.id.as_str()).collect();
             let whole = [
-                ("documents", format!("{}, starting with {}", number(library.documents.len() as f64), some_of(&ids))),
+                (
+                    "documents",
+                    format!(
+                        "{}, starting with {}",
+                        number(library.documents.len() as f64),
+                        some_of(&ids)
+                    ),
+                ),
                 (
                     "customers",
                     format!(
@@ -67,12 +86,15 @@ impl Inspect {
                 (
                     "price total",
                     price
-                        .map(|price| format!("{price:.2}, over {}", counted(priced as u64, "document")))
+                        .map(|price| {
+                            format!("{price:.2}, over {}", counted(priced as u64, "document"))
+                        })
                         .unwrap_or_default(),
                 ),
             ];
             let notes = library.notes.iter().map(|note| ("note", note.clone()));
-            library.files.iter().map(describe).collect::<String>() + &facts(whole.into_iter().chain(notes))
+            library.files.iter().map(describe).collect::<String>()
+                + &facts(whole.into_iter().chain(notes))
         })
     }
 }
@@ -80,11 +102,19 @@ impl Inspect {
 /// Without the dust that adding fractions leaves, and without a point when it is whole.
 fn tidy(total: f64) -> Value {
     let total = format!("{total:.12e}").parse().unwrap_or(total);
-    if total.fract() == 0.0 && total < 9e15 { json!(total as u64) } else { json!(total) }
+    if total.fract() == 0.0 && total < 9e15 {
+        json!(total as u64)
+    } else {
+        json!(total)
+    }
 }
 
 fn describe(file: &FileReport) -> String {
-    let columns: Vec<_> = file.columns.iter().map(|(header, meaning)| format!("{header} → {meaning}")).collect();
+    let columns: Vec<_> = file
+        .columns
+        .iter()
+        .map(|(header, meaning)| format!("{header} → {meaning}"))
+        .collect();
     let skipped = file.skipped.iter().map(|skipped| {
         (
             "skipped",
@@ -98,11 +128,24 @@ fn describe(file: &FileReport) -> String {
     });
     let known = [
         ("file", file.place()),
-        ("format", format!("{} in {}, {}", file.format, file.container, counted(file.rows, "row"))),
+        (
+            "format",
+            format!(
+                "{} in {}, {}",
+                file.format,
+                file.container,
+                counted(file.rows, "row")
+            ),
+        ),
         ("columns", columns.join(", ")),
         ("not used", some_of(&file.ignored_columns)),
         ("metric", file.metric.clone().unwrap_or_default()),
         ("unmatched", some_of(&file.unmatched)),
     ];
-    facts(known.into_iter().chain(skipped).chain(file.notes.iter().map(|note| ("note", note.clone())))) + "\n"
+    facts(
+        known
+            .into_iter()
+            .chain(skipped)
+            .chain(file.notes.iter().map(|note| ("note", note.clone()))),
+    ) + "\n"
 }

@@ -39,12 +39,23 @@ impl Plan {
         let problem = library.problem(&library.catalog(), &library.orders);
         // At ten million documents, the rest of the library is a gigabyte that the solver can use.
         let mut ids = Vec::new();
-        ids.extend(library.into_ids().take(if self.out.is_some() { documents } else { 0 }));
+        ids.extend(
+            library
+                .into_ids()
+                .take(if self.out.is_some() { documents } else { 0 }),
+        );
         let (settings, monitor) = (self.planning.settings(self.bits), Monitor::default());
-        let plan = Bar::new("planning").during(|| monitor.progress(), || plan(&problem, &settings, &monitor))?;
+        let plan = Bar::new("planning").during(
+            || monitor.progress(),
+            || plan(&problem, &settings, &monitor),
+        )?;
         if let Some(path) = &self.out {
-            let rows = ids.iter().zip(&plan.bits).map(|(id, bit)| [id.as_str().into(), bit.to_string().into()]);
-            let written = File::create(path).and_then(|file| Ok(output::write_csv(file, ["document", "bit"], rows)?));
+            let rows = ids
+                .iter()
+                .zip(&plan.bits)
+                .map(|(id, bit)| [id.as_str().into(), bit.to_string().into()]);
+            let written = File::create(path)
+                .and_then(|file| Ok(output::write_csv(file, ["document", "bit"], rows)?));
             written.with_context(|| format!("cannot write {}", path.display()))?;
         }
         let total = problem.probability_total();
@@ -71,8 +82,19 @@ impl Plan {
                 ("documents", number(documents as f64)),
                 ("bits", self.bits.to_string()),
                 ("objective", plan.objective.name().into()),
-                ("leak at depth 1", quality(plan.objective.name(), plan.leak, plan.lower_bound, plan.optimal)),
-                ("cost of coarsening", plan.coarsening_cost.map(number).unwrap_or_default()),
+                (
+                    "leak at depth 1",
+                    quality(
+                        plan.objective.name(),
+                        plan.leak,
+                        plan.lower_bound,
+                        plan.optimal,
+                    ),
+                ),
+                (
+                    "cost of coarsening",
+                    plan.coarsening_cost.map(number).unwrap_or_default(),
+                ),
             ])
         })
     }

@@ -19,16 +19,31 @@ struct Report<'a> {
 pub(super) fn page(findings: &Findings) -> askama::Result<String> {
     let series = |name: &'static str, value: fn(&Evaluation) -> f64| Series {
         name,
-        points: findings.widths.iter().map(|tried| (tried.bits.into(), value(tried))).collect(),
+        points: findings
+            .widths
+            .iter()
+            .map(|tried| (tried.bits.into(), value(tried)))
+            .collect(),
     };
     let chart = |title, series| {
-        Chart::lines(title, ("bits on a card", Scale::Doubling), ("documents leaked", Scale::Tenfold), series)
+        Chart::lines(
+            title,
+            ("bits on a card", Scale::Doubling),
+            ("documents leaked", Scale::Tenfold),
+            series,
+        )
     };
     let schemes = vec![
         series("bitcard", |tried| tried.leaks.mean_leak),
-        series("Bloom filter", |tried| tried.baselines.bloom.leaks.mean_leak),
-        series("the paper's optimum", |tried| tried.baselines.paper.mean_leak),
-        series("equal groups", |tried| tried.baselines.equal_groups.mean_leak),
+        series("Bloom filter", |tried| {
+            tried.baselines.bloom.leaks.mean_leak
+        }),
+        series("the paper's optimum", |tried| {
+            tried.baselines.paper.mean_leak
+        }),
+        series("equal groups", |tried| {
+            tried.baselines.equal_groups.mean_leak
+        }),
     ];
     let spread = vec![
         series("median", |tried| tried.leaks.leak_documents.p50),

@@ -69,9 +69,23 @@ impl Command {
         match self {
             Self::Issue(issue) => issue.run(session).await,
             Self::Renew { cards } => issue::renew(session, values::or_input(cards)?).await,
-            Self::Explain { card, target, site, together } => {
+            Self::Explain {
+                card,
+                target,
+                site,
+                together,
+            } => {
                 let (target, site) = (target.unwrap_or_default(), site.unwrap_or_default());
-                explain(session, v1::ExplainRequest { card: one(card)?, together, target, site }).await
+                explain(
+                    session,
+                    v1::ExplainRequest {
+                        card: one(card)?,
+                        together,
+                        target,
+                        site,
+                    },
+                )
+                .await
             }
             Self::Revoke { card, id, customer } => {
                 let subject = card
@@ -80,9 +94,22 @@ impl Command {
                     .map(Subject::Card)
                     .or(id.map(Subject::CardId))
                     .or(customer.map(Subject::Customer));
-                let revoke = async || session.cards().revoke(v1::RevokeRequest { subject: subject.clone() }).await;
+                let revoke = async || {
+                    session
+                        .cards()
+                        .revoke(v1::RevokeRequest {
+                            subject: subject.clone(),
+                        })
+                        .await
+                };
                 let done = session.retry(revoke).await?.into_inner();
-                session.changed(done.revision, done, format!("revoked {}", counted(done.cards, "live card"))).await
+                session
+                    .changed(
+                        done.revision,
+                        done,
+                        format!("revoked {}", counted(done.cards, "live card")),
+                    )
+                    .await
             }
         }
     }
@@ -95,29 +122,81 @@ async fn explain(session: &Session, request: v1::ExplainRequest) -> Result<()> {
         found.paid.extend(more.paid);
         found.leaked.extend(more.leaked);
     }
-    let v1::ExplainResponse { summary, reason, paid, leaked, verdict } = found;
+    let v1::ExplainResponse {
+        summary,
+        reason,
+        paid,
+        leaked,
+        verdict,
+    } = found;
     let card = summary.unwrap_or_default();
-    let why = |name: &str| format!("{name}: {}", Reason::from_name(name).map_or("", Reason::meaning));
+    let why = |name: &str| {
+        format!(
+            "{name}: {}",
+            Reason::from_name(name).map_or("", Reason::meaning)
+        )
+    };
     let leak = card.leak.unwrap_or_default();
     let text = facts([
         ("card", card.card_id.clone()),
         ("customer", card.customer.clone()),
-        ("state", if reason == "open" { "good".into() } else { why(&reason) }),
+        (
+            "state",
+            if reason == "open" {
+                "good".into()
+            } else {
+                why(&reason)
+            },
+        ),
         (
             "epoch",
-            format!("{}, with {} bits, {} of depth {}", card.epoch, card.bits, card.encoding().word(), card.depth),
+            format!(
+                "{}, with {} bits, {} of depth {}",
+                card.epoch,
+                card.bits,
+                card.encoding().word(),
+                card.depth
+            ),
         ),
         ("issued", time(Some(card.issued_at))),
         ("expires", time(Some(card.expires_at))),
         ("sites", card.sites.join(", ")),
-        ("strike limit", card.strike_limit.map(|limit| limit.to_string()).unwrap_or_default()),
+        (
+            "strike limit",
+            card.strike_limit
+                .map(|limit| limit.to_string())
+                .unwrap_or_default(),
+        ),
         ("paid", format!("{}  {}", paid.len(), some_of(&paid))),
         ("leaked", format!("{}  {}", leaked.len(), some_of(&leaked))),
-        ("leak in price", format!("{}, or {} of the unpaid catalogue", number(leak.price), percent(leak.share))),
-        ("target", verdict.as_ref().map(|verdict| why(&verdict.reason)).unwrap_or_default()),
-        ("its document", verdict.as_ref().and_then(|verdict| verdict.document.clone()).unwrap_or_default()),
+        (
+            "leak in price",
+            format!(
+                "{}, or {} of the unpaid catalogue",
+                number(leak.price),
+                percent(leak.share)
+            ),
+        ),
+        (
+            "target",
+            verdict
+                .as_ref()
+                .map(|verdict| why(&verdict.reason))
+                .unwrap_or_default(),
+        ),
+        (
+            "its document",
+            verdict
+                .as_ref()
+                .and_then(|verdict| verdict.document.clone())
+                .unwrap_or_default(),
+        ),
     ]);
-    session
-        .out
-        .show(&merged(card, json!({ "reason": reason, "paid": paid, "leaked": leaked, "verdict": verdict }))?, || text)
+    session.out.show(
+        &merged(
+            card,
+            json!({ "reason": reason, "paid": paid, "leaked": leaked, "verdict": verdict }),
+        )?,
+        || text,
+    )
 }

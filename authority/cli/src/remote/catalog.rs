@@ -93,16 +93,40 @@ pub(crate) struct Fields {
 impl Command {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
         match self {
-            Self::Import { files, dry_run, reading } => {
-                imported(session, import::send(session, &reading.read(&files)?, dry_run).await?, dry_run).await
+            Self::Import {
+                files,
+                dry_run,
+                reading,
+            } => {
+                imported(
+                    session,
+                    import::send(session, &reading.read(&files)?, dry_run).await?,
+                    dry_run,
+                )
+                .await
             }
             Self::Add(fields) => fields.send(session, false).await,
             Self::Update(fields) => fields.send(session, true).await,
             Self::Remove { ids } => {
-                let done = session.catalog().remove_documents(v1::RemoveDocumentsRequest { ids }).await?.into_inner();
-                session.changed(done.revision, done, format!("removed {}", counted(done.removed, "document"))).await
+                let done = session
+                    .catalog()
+                    .remove_documents(v1::RemoveDocumentsRequest { ids })
+                    .await?
+                    .into_inner();
+                session
+                    .changed(
+                        done.revision,
+                        done,
+                        format!("removed {}", counted(done.removed, "document")),
+                    )
+                    .await
             }
-            Self::List { query, removed, limit, csv } => {
+            Self::List {
+                query,
+                removed,
+                limit,
+                csv,
+            } => {
                 let request = v1::ListDocumentsRequest {
                     include_removed: removed,
                     query: query.unwrap_or_default(),
@@ -111,22 +135,32 @@ impl Command {
                 let page = async |page_token| {
                     let page = session
                         .catalog()
-                        .list_documents(v1::ListDocumentsRequest { page_token, ..request.clone() })
+                        .list_documents(v1::ListDocumentsRequest {
+                            page_token,
+                            ..request.clone()
+                        })
                         .await?
                         .into_inner();
                     Ok((page.documents, page.next_page_token))
                 };
                 let documents = pages(limit, page).await?;
                 let rows = || documents.iter().map(cells);
-                session.out.show(&Listing { documents: &documents }, || match csv {
-                    true => output::csv(COLUMNS, rows().map(|row| row.map(Cow::Owned))),
-                    false => table(
-                        ["document", "path", "price", "access", "title"],
-                        rows().zip(&documents).map(|([id, path, _, title, _, _, _, price, _], listed)| {
-                            [id, path, price, describe::access(listed).into(), title]
-                        }),
-                    ),
-                })
+                session.out.show(
+                    &Listing {
+                        documents: &documents,
+                    },
+                    || match csv {
+                        true => output::csv(COLUMNS, rows().map(|row| row.map(Cow::Owned))),
+                        false => table(
+                            ["document", "path", "price", "access", "title"],
+                            rows().zip(&documents).map(
+                                |([id, path, _, title, _, _, _, price, _], listed)| {
+                                    [id, path, price, describe::access(listed).into(), title]
+                                },
+                            ),
+                        ),
+                    },
+                )
             }
             Self::Show { id } => {
                 let found = session
@@ -136,8 +170,13 @@ impl Command {
                     .into_inner()
                     .document
                     .unwrap_or_default();
-                let more = [("access", describe::access(&found).into()), ("number", found.number.to_string())];
-                session.out.show(&found, || facts(COLUMNS.into_iter().zip(cells(&found)).take(8).chain(more)))
+                let more = [
+                    ("access", describe::access(&found).into()),
+                    ("number", found.number.to_string()),
+                ];
+                session.out.show(&found, || {
+                    facts(COLUMNS.into_iter().zip(cells(&found)).take(8).chain(more))
+                })
             }
         }
     }
@@ -148,24 +187,86 @@ struct Listing<'a> {
     documents: &'a [v1::ListedDocument],
 }
 
-const COLUMNS: [&str; 9] = ["document", "path", "host", "title", "topic", "probability", "count", "price", "public"];
+const COLUMNS: [&str; 9] = [
+    "document",
+    "path",
+    "host",
+    "title",
+    "topic",
+    "probability",
+    "count",
+    "price",
+    "public",
+];
 
 fn cells(listed: &v1::ListedDocument) -> [String; 9] {
     let held = listed.document.clone().unwrap_or_default();
-    let [path, host, title, topic] = [held.path, held.host, held.title, held.topic].map(Option::unwrap_or_default);
+    let [path, host, title, topic] =
+        [held.path, held.host, held.title, held.topic].map(Option::unwrap_or_default);
     let [probability, count, price] = [held.probability, held.count, held.price]
         .map(|value| value.map(|value| value.to_string()).unwrap_or_default());
-    [held.id, path, host, title, topic, probability, count, price, held.public.unwrap_or(false).to_string()]
+    [
+        held.id,
+        path,
+        host,
+        title,
+        topic,
+        probability,
+        count,
+        price,
+        held.public.unwrap_or(false).to_string(),
+    ]
 }
 
 impl Fields {
     async fn send(self, session: &Session, existing_only: bool) -> Result<()> {
-        let Self { id, path, host, title, topic, probability, count, price, public, packages } = self;
-        let packages = packages.into_iter().map(|name| v1::Package { name, contents: vec![id.clone()] }).collect();
-        let documents = vec![v1::Document { id, path, host, title, topic, probability, count, price, public }];
-        let request = v1::ImportCatalogRequest { documents, packages, existing_only, last: true, ..Default::default() };
-        imported(session, session.catalog().import_catalog(tokio_stream::once(request)).await?.into_inner(), false)
-            .await
+        let Self {
+            id,
+            path,
+            host,
+            title,
+            topic,
+            probability,
+            count,
+            price,
+            public,
+            packages,
+        } = self;
+        let packages = packages
+            .into_iter()
+            .map(|name| v1::Package {
+                name,
+                contents: vec![id.clone()],
+            })
+            .collect();
+        let documents = vec![v1::Document {
+            id,
+            path,
+            host,
+            title,
+            topic,
+            probability,
+            count,
+            price,
+            public,
+        }];
+        let request = v1::ImportCatalogRequest {
+            documents,
+            packages,
+            existing_only,
+            last: true,
+            ..Default::default()
+        };
+        imported(
+            session,
+            session
+                .catalog()
+                .import_catalog(tokio_stream::once(request))
+                .await?
+                .into_inner(),
+            false,
+        )
+        .await
     }
 }
 
@@ -187,5 +288,9 @@ async fn imported(session: &Session, done: v1::ImportCatalogResponse, dry_run: b
         counted(done.documents, "document"),
     );
     let result = merged(done, json!({ "dry_run": dry_run }))?;
-    if dry_run { session.out.show(&result, || text) } else { session.changed(done.revision, result, text).await }
+    if dry_run {
+        session.out.show(&result, || text)
+    } else {
+        session.changed(done.revision, result, text).await
+    }
 }

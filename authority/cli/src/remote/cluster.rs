@@ -43,14 +43,24 @@ impl Command {
             Self::Status => {
                 let found = members(session).await?;
                 let row = |one: &v1::Member| {
-                    let state = one.state().word() + if one.reachable { "" } else { ", unreachable" };
-                    [one.id.to_string(), one.address.clone(), state, one.revision.clone(), one.state_hash.clone()]
+                    let state =
+                        one.state().word() + if one.reachable { "" } else { ", unreachable" };
+                    [
+                        one.id.to_string(),
+                        one.address.clone(),
+                        state,
+                        one.revision.clone(),
+                        one.state_hash.clone(),
+                    ]
                 };
                 if !found.quorum {
                     output::warn("the member that answered is not in touch with a majority");
                 }
                 session.out.show(&found, || {
-                    table(["member", "address", "state", "revision", "state hash"], found.members.iter().map(row))
+                    table(
+                        ["member", "address", "state", "revision", "state hash"],
+                        found.members.iter().map(row),
+                    )
                 })
             }
             Self::Certificate { data, hosts } => {
@@ -60,34 +70,74 @@ impl Command {
                     member.hosts = hosts;
                 }
                 let advertised = bitcard_support::client::host_of(&member.address)?;
-                member.hosts.extend((!member.hosts.contains(&advertised)).then_some(advertised));
-                files::write_private(&folder.certificate_file(), certificate(session, &member.hosts).await?)?;
+                member
+                    .hosts
+                    .extend((!member.hosts.contains(&advertised)).then_some(advertised));
+                files::write_private(
+                    &folder.certificate_file(),
+                    certificate(session, &member.hosts).await?,
+                )?;
                 folder.save_member(&member)?;
                 let file = folder.certificate_file().display().to_string();
-                session.out.show(&json!({ "file": file, "hosts": member.hosts }), || format!("wrote {file}"))
+                session
+                    .out
+                    .show(&json!({ "file": file, "hosts": member.hosts }), || {
+                        format!("wrote {file}")
+                    })
             }
         }
     }
 }
 
 async fn members(session: &Session) -> Result<v1::GetClusterResponse> {
-    Ok(session.retry(async || session.cluster().get_cluster(v1::GetClusterRequest {}).await).await?.into_inner())
+    Ok(session
+        .retry(async || {
+            session
+                .cluster()
+                .get_cluster(v1::GetClusterRequest {})
+                .await
+        })
+        .await?
+        .into_inner())
 }
 
 async fn certificate(session: &Session, hosts: &[String]) -> Result<String> {
-    Ok(session.cluster().issue_certificate(v1::IssueCertificateRequest { hosts: hosts.into() }).await?.into_inner().pem)
+    Ok(session
+        .cluster()
+        .issue_certificate(v1::IssueCertificateRequest {
+            hosts: hosts.into(),
+        })
+        .await?
+        .into_inner()
+        .pem)
 }
 
 async fn join(session: &Session, init: Init) -> Result<()> {
     let (folder, setup) = init.prepare()?;
     let (address, hosts) = (setup.address()?, setup.all_hosts()?);
     folder.check_free()?;
-    let pem = if setup.settings.tls_cert.is_none() { Some(certificate(session, &hosts).await?) } else { None };
-    let added = session.cluster().add_member(v1::AddMemberRequest { address: address.clone() }).await?.into_inner();
+    let pem = if setup.settings.tls_cert.is_none() {
+        Some(certificate(session, &hosts).await?)
+    } else {
+        None
+    };
+    let added = session
+        .cluster()
+        .add_member(v1::AddMemberRequest {
+            address: address.clone(),
+        })
+        .await?
+        .into_inner();
     let mut context = session.context.clone();
     context.authority.retain(|known| *known != address);
     context.authority.push(address.clone());
-    context.ca.extend(setup.ca.iter().filter(|ca| !session.context.ca.contains(*ca)).map(|ca| format!("\n{ca}")));
+    context.ca.extend(
+        setup
+            .ca
+            .iter()
+            .filter(|ca| !session.context.ca.contains(*ca))
+            .map(|ca| format!("\n{ca}")),
+    );
     let member = Member {
         id: added.id,
         address: address.clone(),
@@ -96,7 +146,10 @@ async fn join(session: &Session, init: Init) -> Result<()> {
         ca: context.ca.clone(),
     };
     if let Err(error) = folder.join(&setup, &member, pem.as_deref(), &context) {
-        _ = session.cluster().remove_member(v1::RemoveMemberRequest { id: added.id }).await;
+        _ = session
+            .cluster()
+            .remove_member(v1::RemoveMemberRequest { id: added.id })
+            .await;
         return Err(error);
     }
     remember(session, &context);
@@ -106,32 +159,57 @@ async fn join(session: &Session, init: Init) -> Result<()> {
         ("address", address.clone()),
         ("next", format!("bitcard serve --data {data}")),
     ]);
-    session.out.show(&json!({ "member": added.id, "address": address, "data": data }), || text)
+    session.out.show(
+        &json!({ "member": added.id, "address": address, "data": data }),
+        || text,
+    )
 }
 
 async fn remove(session: &Session, id: u64) -> Result<()> {
     let before = members(session).await?.members;
-    session.cluster().remove_member(v1::RemoveMemberRequest { id }).await?;
+    session
+        .cluster()
+        .remove_member(v1::RemoveMemberRequest { id })
+        .await?;
     let mut context = session.context.clone();
-    context.authority.retain(|address| !before.iter().any(|member| member.id == id && member.address == *address));
+    context.authority.retain(|address| {
+        !before
+            .iter()
+            .any(|member| member.id == id && member.address == *address)
+    });
     if context.authority.is_empty() {
-        context.authority = before.into_iter().filter(|member| member.id != id).map(|member| member.address).collect();
+        context.authority = before
+            .into_iter()
+            .filter(|member| member.id != id)
+            .map(|member| member.address)
+            .collect();
     }
     remember(session, &context);
     let began = Instant::now();
-    while members(session).await?.members.iter().any(|member| member.id == id) {
+    while members(session)
+        .await?
+        .members
+        .iter()
+        .any(|member| member.id == id)
+    {
         ensure!(
             began.elapsed() < session.wait.max(Duration::from_secs(10)),
             "member {id} is still leaving; see `bitcard cluster status`"
         );
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
-    session.out.show(&json!({ "removed": id }), || format!("removed member {id}"))
+    session
+        .out
+        .show(&json!({ "removed": id }), || format!("removed member {id}"))
 }
 
 /// Keeps the context's addresses those of the cluster.
 fn remember(session: &Session, context: &Context) {
-    if let Some(Err(error)) = session.file.as_ref().map(|file| settings::write(file, context)) {
+    if let Some(Err(error)) = session
+        .file
+        .as_ref()
+        .map(|file| settings::write(file, context))
+    {
         output::warn(format_args!("the context keeps its old addresses: {error}"));
     }
 }

@@ -46,7 +46,12 @@ pub(crate) enum Command {
 impl Command {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
         match self {
-            Self::Add { name, site, listen, out } => {
+            Self::Add {
+                name,
+                site,
+                listen,
+                out,
+            } => {
                 let destination = Destination::new(out)?;
                 let mut config = add(session, &name, &site).await?;
                 config.listen = listen;
@@ -65,12 +70,19 @@ impl Command {
                 )
             }
             Self::Remove { name } => {
-                session.access().remove_enforcer(v1::RemoveEnforcerRequest { name: name.clone() }).await?;
-                session.out.show(&json!({ "removed": name }), || format!("removed enforcer {name:?}"))
+                session
+                    .access()
+                    .remove_enforcer(v1::RemoveEnforcerRequest { name: name.clone() })
+                    .await?;
+                session.out.show(&json!({ "removed": name }), || {
+                    format!("removed enforcer {name:?}")
+                })
             }
             Self::List => {
                 let enforcers = all(session).await?;
-                session.out.show(&json!({ "enforcers": enforcers }), || list(&enforcers))
+                session
+                    .out
+                    .show(&json!({ "enforcers": enforcers }), || list(&enforcers))
             }
         }
     }
@@ -79,16 +91,26 @@ impl Command {
 pub(crate) async fn add(session: &Session, name: &str, site: &str) -> Result<Settings, Status> {
     let added = session
         .access()
-        .add_enforcer(v1::AddEnforcerRequest { name: name.into(), site: site.into() })
+        .add_enforcer(v1::AddEnforcerRequest {
+            name: name.into(),
+            site: site.into(),
+        })
         .await?
         .into_inner();
     Ok(config(session, added.token, added.root, site.into()))
 }
 
-pub(crate) async fn rotate(session: &Session, name: &str, overlap_seconds: Option<u64>) -> Result<Settings, Status> {
+pub(crate) async fn rotate(
+    session: &Session,
+    name: &str,
+    overlap_seconds: Option<u64>,
+) -> Result<Settings, Status> {
     let new = session
         .access()
-        .rotate_token(v1::RotateTokenRequest { name: name.into(), overlap_seconds })
+        .rotate_token(v1::RotateTokenRequest {
+            name: name.into(),
+            overlap_seconds,
+        })
         .await?
         .into_inner();
     Ok(config(session, new.token, new.root, new.site))
@@ -96,7 +118,10 @@ pub(crate) async fn rotate(session: &Session, name: &str, overlap_seconds: Optio
 
 pub(super) fn config(session: &Session, token: String, root: String, site: String) -> Settings {
     let mut config = Settings::default();
-    (config.authority, config.ca) = (Some(session.context.authority.clone()), Some(session.context.ca.clone()));
+    (config.authority, config.ca) = (
+        Some(session.context.authority.clone()),
+        Some(session.context.ca.clone()),
+    );
     (config.token, config.root, config.site) = (Some(token.into()), Some(root), Some(site));
     config
 }
@@ -105,7 +130,10 @@ pub(super) async fn all(session: &Session) -> Result<Vec<v1::Enforcer>> {
     let page = async |page_token| {
         let page = session
             .statuses()
-            .list_enforcers(v1::ListEnforcersRequest { page_size: 0, page_token })
+            .list_enforcers(v1::ListEnforcersRequest {
+                page_size: 0,
+                page_token,
+            })
             .await?
             .into_inner();
         Ok((page.enforcers, page.next_page_token))
@@ -115,9 +143,16 @@ pub(super) async fn all(session: &Session) -> Result<Vec<v1::Enforcer>> {
 
 pub(super) fn list(enforcers: &[v1::Enforcer]) -> String {
     let row = |one: &v1::Enforcer| {
-        let revision =
-            one.revision.map(|revision| bitcard_common::Revision::from(revision).to_string()).unwrap_or_default();
-        let epochs = one.epochs.iter().map(u64::to_string).collect::<Vec<_>>().join(" ");
+        let revision = one
+            .revision
+            .map(|revision| bitcard_common::Revision::from(revision).to_string())
+            .unwrap_or_default();
+        let epochs = one
+            .epochs
+            .iter()
+            .map(u64::to_string)
+            .collect::<Vec<_>>()
+            .join(" ");
         [
             one.name.clone(),
             one.site.clone(),
@@ -128,5 +163,16 @@ pub(super) fn list(enforcers: &[v1::Enforcer]) -> String {
             enforcer_state(one),
         ]
     };
-    table(["enforcer", "site", "revision", "epochs", "version", "last heard", "state"], enforcers.iter().map(row))
+    table(
+        [
+            "enforcer",
+            "site",
+            "revision",
+            "epochs",
+            "version",
+            "last heard",
+            "state",
+        ],
+        enforcers.iter().map(row),
+    )
 }

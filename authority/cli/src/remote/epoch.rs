@@ -101,34 +101,80 @@ impl Command {
                 out.show(&epoch, || describe(&epoch))
             }
             Self::List => {
-                let epochs = client.list_epochs(v1::ListEpochsRequest {}).await?.into_inner().epochs;
+                let epochs = client
+                    .list_epochs(v1::ListEpochsRequest {})
+                    .await?
+                    .into_inner()
+                    .epochs;
                 out.show(&json!({ "epochs": epochs }), || list(&epochs))
             }
             Self::Show { epoch } => {
-                let found = client.get_epoch(v1::GetEpochRequest { id: epoch }).await?.into_inner();
+                let found = client
+                    .get_epoch(v1::GetEpochRequest { id: epoch })
+                    .await?
+                    .into_inner();
                 let sizes = found.group_sizes.first().zip(found.group_sizes.last());
                 let sizes = sizes.map(|(least, most)| {
-                    format!("\nGroups hold {} to {}.", least.documents, counted(most.documents, "document"))
+                    format!(
+                        "\nGroups hold {} to {}.",
+                        least.documents,
+                        counted(most.documents, "document")
+                    )
                 });
-                out.show(&found, || describe(&found.epoch.unwrap_or_default()) + &sizes.unwrap_or_default())
+                out.show(&found, || {
+                    describe(&found.epoch.unwrap_or_default()) + &sizes.unwrap_or_default()
+                })
             }
             Self::Diff { epochs } => diff(session, &epochs).await,
             Self::Stage { epoch } => {
-                let request = v1::StageEpochRequest { epoch: or_next(session, epoch).await? };
-                let epoch = client.stage_epoch(request).await?.into_inner().epoch.unwrap_or_default();
+                let request = v1::StageEpochRequest {
+                    epoch: or_next(session, epoch).await?,
+                };
+                let epoch = client
+                    .stage_epoch(request)
+                    .await?
+                    .into_inner()
+                    .epoch
+                    .unwrap_or_default();
                 session
-                    .changed(epoch.staged_revision, epoch, format!("epoch {} is {}", epoch.id, epoch.state().word()))
+                    .changed(
+                        epoch.staged_revision,
+                        epoch,
+                        format!("epoch {} is {}", epoch.id, epoch.state().word()),
+                    )
                     .await
             }
-            Self::Activate { epoch, terms } => terms.roll_out(session, or_next(session, epoch).await?).await,
-            Self::Rollout { epoch: Some(epoch), terms, .. } => terms.roll_out(session, epoch).await,
-            Self::Rollout { epoch: None, terms, plan: wanted } => {
+            Self::Activate { epoch, terms } => {
+                terms
+                    .roll_out(session, or_next(session, epoch).await?)
+                    .await
+            }
+            Self::Rollout {
+                epoch: Some(epoch),
+                terms,
+                ..
+            } => terms.roll_out(session, epoch).await,
+            Self::Rollout {
+                epoch: None,
+                terms,
+                plan: wanted,
+            } => {
                 terms.check(session).await?;
-                terms.roll_out(session, plan(session, wanted.bits.map(Width::get), &wanted.planning).await?.id).await
+                terms
+                    .roll_out(
+                        session,
+                        plan(session, wanted.bits.map(Width::get), &wanted.planning)
+                            .await?
+                            .id,
+                    )
+                    .await
             }
             Self::Watch => rollout::watch(session).await,
             Self::Rollback { epoch } => {
-                let done = client.roll_back(v1::RollBackRequest { to: epoch }).await?.into_inner();
+                let done = client
+                    .roll_back(v1::RollBackRequest { to: epoch })
+                    .await?
+                    .into_inner();
                 let active = done.active.unwrap_or_default();
                 let text = format!(
                     "epoch {} is active; automatic re-planning is paused until `bitcard epoch resume`",
@@ -137,26 +183,52 @@ impl Command {
                 session.changed(done.revision, active, text).await
             }
             Self::Retire { epoch, force } => {
-                let done = client.retire_epoch(v1::RetireEpochRequest { epoch, force }).await?.into_inner();
-                session.changed(done.revision, done.epoch, format!("epoch {epoch} is retired")).await
+                let done = client
+                    .retire_epoch(v1::RetireEpochRequest { epoch, force })
+                    .await?
+                    .into_inner();
+                session
+                    .changed(
+                        done.revision,
+                        done.epoch,
+                        format!("epoch {epoch} is retired"),
+                    )
+                    .await
             }
             Self::Drift => {
-                let drift =
-                    client.measure_drift(v1::MeasureDriftRequest {}).await?.into_inner().drift.unwrap_or_default();
+                let drift = client
+                    .measure_drift(v1::MeasureDriftRequest {})
+                    .await?
+                    .into_inner()
+                    .drift
+                    .unwrap_or_default();
                 out.show(&drift, || drifted(&drift))
             }
             Self::Pause | Self::Resume => {
-                client.set_replanning(v1::SetReplanningRequest { paused: matches!(self, Self::Pause) }).await?;
+                client
+                    .set_replanning(v1::SetReplanningRequest {
+                        paused: matches!(self, Self::Pause),
+                    })
+                    .await?;
                 let state = session.status().await?.replanning().word();
-                out.show(&json!({ "replanning": state }), || format!("automatic re-planning is {state}"))
+                out.show(&json!({ "replanning": state }), || {
+                    format!("automatic re-planning is {state}")
+                })
             }
         }
     }
 }
 
-pub(crate) async fn plan(session: &Session, bits: Option<u32>, planning: &Planning) -> Result<v1::Epoch> {
-    let objective =
-        planning.objective.and_then(|objective| v1::Objective::from_word(objective.name())).unwrap_or_default().into();
+pub(crate) async fn plan(
+    session: &Session,
+    bits: Option<u32>,
+    planning: &Planning,
+) -> Result<v1::Epoch> {
+    let objective = planning
+        .objective
+        .and_then(|objective| v1::Objective::from_word(objective.name()))
+        .unwrap_or_default()
+        .into();
     let request = v1::PlanEpochRequest {
         bits,
         objective,
@@ -164,9 +236,17 @@ pub(crate) async fn plan(session: &Session, bits: Option<u32>, planning: &Planni
         coarsen: planning.coarsen,
         blend: planning.blend.map(Share::get),
     };
-    let (mut events, bar) = (session.epochs().plan_epoch(request).await?.into_inner(), Bar::new("planning"));
+    let (mut events, bar) = (
+        session.epochs().plan_epoch(request).await?.into_inner(),
+        Bar::new("planning"),
+    );
     loop {
-        match events.message().await?.context("the authority stopped planning")?.event {
+        match events
+            .message()
+            .await?
+            .context("the authority stopped planning")?
+            .event
+        {
             Some(Event::Epoch(epoch)) => return Ok(epoch),
             Some(Event::Progress(share)) => bar.set(share),
             None => {}
@@ -179,10 +259,20 @@ async fn or_next(session: &Session, epoch: Option<u64>) -> Result<u64> {
         return Ok(epoch);
     }
     let status = session.status().await?;
-    let waiting = |epoch: &&v1::Epoch| matches!(epoch.state(), v1::EpochState::Planned | v1::EpochState::Staged);
-    let under_way = status.rollout.filter(bitcard_support::describe::is_under_way).map(|rollout| rollout.epoch);
+    let waiting = |epoch: &&v1::Epoch| {
+        matches!(
+            epoch.state(),
+            v1::EpochState::Planned | v1::EpochState::Staged
+        )
+    };
+    let under_way = status
+        .rollout
+        .filter(bitcard_support::describe::is_under_way)
+        .map(|rollout| rollout.epoch);
     let newest = status.epochs.iter().rfind(waiting).map(|epoch| epoch.id);
-    under_way.or(newest).context("no epoch is planned; run `bitcard epoch plan`")
+    under_way
+        .or(newest)
+        .context("no epoch is planned; run `bitcard epoch plan`")
 }
 
 async fn diff(session: &Session, epochs: &[u64]) -> Result<()> {
@@ -194,13 +284,36 @@ async fn diff(session: &Session, epochs: &[u64]) -> Result<()> {
     found.warnings.iter().for_each(output::warn);
     let side = |side: v1::EpochMeasure| {
         let epoch = side.epoch.unwrap_or_default();
-        let [id, length, group] = [epoch.id, side.card_length, side.largest_group].map(|count| count.to_string());
-        let [leak, mean, worst] = [side.leak_today, side.mean_card_leak, side.max_card_leak].map(number);
-        [id, epoch.state().word(), epoch.bits.to_string(), length, leak, mean, worst, group]
+        let [id, length, group] =
+            [epoch.id, side.card_length, side.largest_group].map(|count| count.to_string());
+        let [leak, mean, worst] =
+            [side.leak_today, side.mean_card_leak, side.max_card_leak].map(number);
+        [
+            id,
+            epoch.state().word(),
+            epoch.bits.to_string(),
+            length,
+            leak,
+            mean,
+            worst,
+            group,
+        ]
     };
-    let header = ["epoch", "state", "bits", "characters", "plan leak", "mean card leak", "worst", "largest group"];
+    let header = [
+        "epoch",
+        "state",
+        "bits",
+        "characters",
+        "plan leak",
+        "mean card leak",
+        "worst",
+        "largest group",
+    ];
     let sides = table(header, found.from.into_iter().chain(found.to).map(side));
-    let (tried, regrouped) = (counted(found.customers, "customer"), counted(found.regrouped, "document"));
+    let (tried, regrouped) = (
+        counted(found.customers, "customer"),
+        counted(found.regrouped, "document"),
+    );
     session.out.show(&found, || {
         format!(
             "{sides}\nOf {tried} tried, {} leak less and {} more. The groups of {regrouped} change.",
@@ -220,7 +333,8 @@ pub(super) fn drifted(drift: &v1::Drift) -> String {
 
 pub(super) fn list(epochs: &[v1::Epoch]) -> String {
     let row = |epoch: &v1::Epoch| {
-        let [id, bits, cards] = [epoch.id, epoch.bits.into(), epoch.cards].map(|count| count.to_string());
+        let [id, bits, cards] =
+            [epoch.id, epoch.bits.into(), epoch.cards].map(|count| count.to_string());
         [
             id,
             epoch.state().word(),
@@ -231,22 +345,50 @@ pub(super) fn list(epochs: &[v1::Epoch]) -> String {
             time(epoch.last_card_expires_at),
         ]
     };
-    table(["epoch", "state", "bits", "objective", "leak", "cards", "last card expires"], epochs.iter().map(row))
+    table(
+        [
+            "epoch",
+            "state",
+            "bits",
+            "objective",
+            "leak",
+            "cards",
+            "last card expires",
+        ],
+        epochs.iter().map(row),
+    )
 }
 
 fn describe(epoch: &v1::Epoch) -> String {
     facts([
         ("epoch", epoch.id.to_string()),
-        ("state", epoch.state().word() + if epoch.recalled { ", rolled back" } else { "" }),
+        (
+            "state",
+            epoch.state().word() + if epoch.recalled { ", rolled back" } else { "" },
+        ),
         ("bits", epoch.bits.to_string()),
         ("documents", number(epoch.documents as f64)),
         ("objective", epoch.objective().word()),
-        ("leak at depth 1", quality(&epoch.objective().word(), epoch.leak, epoch.lower_bound, epoch.optimal)),
-        ("cost of coarsening", epoch.coarsening_cost.map(number).unwrap_or_default()),
+        (
+            "leak at depth 1",
+            quality(
+                &epoch.objective().word(),
+                epoch.leak,
+                epoch.lower_bound,
+                epoch.optimal,
+            ),
+        ),
+        (
+            "cost of coarsening",
+            epoch.coarsening_cost.map(number).unwrap_or_default(),
+        ),
         ("planned", time(Some(epoch.planned_at))),
         ("activated", time(epoch.activated_at)),
         ("cards", number(epoch.cards as f64)),
-        ("mean leak of a card", epoch.mean_card_leak.map(number).unwrap_or_default()),
+        (
+            "mean leak of a card",
+            epoch.mean_card_leak.map(number).unwrap_or_default(),
+        ),
         ("last card expires", time(epoch.last_card_expires_at)),
     ])
 }

@@ -28,34 +28,72 @@ fn message(document: &Document) -> v1::Document {
 
 pub(crate) fn messages(library: &Library) -> impl Iterator<Item = v1::ImportCatalogRequest> {
     let ids = |numbers: &'_ [u32]| {
-        chunks(numbers.iter().map(|&number| library.documents[number as usize].id.to_string()), String::len)
-            .collect::<Vec<_>>()
+        chunks(
+            numbers
+                .iter()
+                .map(|&number| library.documents[number as usize].id.to_string()),
+            String::len,
+        )
+        .collect::<Vec<_>>()
     };
     // A name that only an order gives may be a package's, which the authority knows and the files do not.
     let described = |(document, listed): &(&Document, &bool)| {
         **listed || Document::new(&document.id).ok().as_ref() != Some(document)
     };
-    let documents =
-        library.documents.iter().zip(&library.listed).filter(described).map(|(document, _)| message(document));
+    let documents = library
+        .documents
+        .iter()
+        .zip(&library.listed)
+        .filter(described)
+        .map(|(document, _)| message(document));
     let packages = library.packages.iter().flat_map(move |(name, numbers)| {
-        ids(numbers).into_iter().map(|contents| v1::Package { name: name.clone(), contents })
+        ids(numbers).into_iter().map(|contents| v1::Package {
+            name: name.clone(),
+            contents,
+        })
     });
-    let orders = library.customers.iter().zip(library.orders.iter()).flat_map(move |(customer, numbers)| {
-        ids(numbers).into_iter().map(|documents| v1::Order { customer: customer.to_string(), documents })
-    });
+    let orders = library
+        .customers
+        .iter()
+        .zip(library.orders.iter())
+        .flat_map(move |(customer, numbers)| {
+            ids(numbers).into_iter().map(|documents| v1::Order {
+                customer: customer.to_string(),
+                documents,
+            })
+        });
     let empty = v1::ImportCatalogRequest::default;
     chunks(documents, Message::encoded_len)
-        .map(move |documents| v1::ImportCatalogRequest { documents, ..empty() })
+        .map(move |documents| v1::ImportCatalogRequest {
+            documents,
+            ..empty()
+        })
+        .chain(chunks(packages, Message::encoded_len).map(move |packages| {
+            v1::ImportCatalogRequest {
+                packages,
+                ..empty()
+            }
+        }))
         .chain(
-            chunks(packages, Message::encoded_len)
-                .map(move |packages| v1::ImportCatalogRequest { packages, ..empty() }),
+            chunks(orders, Message::encoded_len)
+                .map(move |orders| v1::ImportCatalogRequest { orders, ..empty() }),
         )
-        .chain(chunks(orders, Message::encoded_len).map(move |orders| v1::ImportCatalogRequest { orders, ..empty() }))
-        .chain([v1::ImportCatalogRequest { customers: library.counted, last: true, ..empty() }])
+        .chain([v1::ImportCatalogRequest {
+            customers: library.counted,
+            last: true,
+            ..empty()
+        }])
 }
 
-pub(crate) async fn send(session: &Session, library: &Library, dry_run: bool) -> Result<v1::ImportCatalogResponse> {
-    let (bar, total) = (Bar::new("importing"), library.documents.len() + library.customers.len());
+pub(crate) async fn send(
+    session: &Session,
+    library: &Library,
+    dry_run: bool,
+) -> Result<v1::ImportCatalogResponse> {
+    let (bar, total) = (
+        Bar::new("importing"),
+        library.documents.len() + library.customers.len(),
+    );
     let attempt = async || {
         let ((sender, receiver), mut sent) = (mpsc::channel(4), 0);
         let feed = async {
@@ -63,7 +101,11 @@ pub(crate) async fn send(session: &Session, library: &Library, dry_run: bool) ->
             for message in messages(library) {
                 sent += message.documents.len() + message.orders.len();
                 bar.set(0.9 * sent as f64 / total as f64);
-                if sender.send(v1::ImportCatalogRequest { dry_run, ..message }).await.is_err() {
+                if sender
+                    .send(v1::ImportCatalogRequest { dry_run, ..message })
+                    .await
+                    .is_err()
+                {
                     break;
                 }
             }

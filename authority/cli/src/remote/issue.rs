@@ -58,12 +58,18 @@ pub(crate) struct Issue {
 
 fn strike_rule(text: &str) -> Result<v1::StrikeRule, &'static str> {
     let add = |rule: v1::StrikeRule, term: &str| match term.trim().strip_suffix('%') {
-        Some(share) => {
-            Some(v1::StrikeRule { per_document: rule.per_document + share.parse::<f64>().ok()? / 100.0, ..rule })
-        }
-        None => Some(v1::StrikeRule { fixed: rule.fixed.checked_add(term.trim().parse().ok()?)?, ..rule }),
+        Some(share) => Some(v1::StrikeRule {
+            per_document: rule.per_document + share.parse::<f64>().ok()? / 100.0,
+            ..rule
+        }),
+        None => Some(v1::StrikeRule {
+            fixed: rule.fixed.checked_add(term.trim().parse().ok()?)?,
+            ..rule
+        }),
     };
-    text.split('+').try_fold(v1::StrikeRule::default(), add).ok_or("a strike limit is like 5, 10% or 3+10%")
+    text.split('+')
+        .try_fold(v1::StrikeRule::default(), add)
+        .ok_or("a strike limit is like 5, 10% or 3+10%")
 }
 
 type Outcome = Result<v1::Receipt, v1::Failure>;
@@ -78,7 +84,12 @@ struct Answers {
 
 impl Answers {
     fn new(work: &str, expected: usize) -> Self {
-        Self { whole: Vec::new(), partial: None, bar: Bar::new(work), expected }
+        Self {
+            whole: Vec::new(),
+            partial: None,
+            bar: Bar::new(work),
+            expected,
+        }
     }
 
     /// How many requests need not be sent again.
@@ -96,7 +107,8 @@ impl Answers {
             (None, Ok(first)) => self.partial = Some(first),
             (Some(first), Ok(more)) => self.partial.insert(first).documents.extend(more.documents),
         }
-        self.whole.extend(self.partial.take_if(|_| !continued).map(Ok));
+        self.whole
+            .extend(self.partial.take_if(|_| !continued).map(Ok));
         self.bar.set(self.whole.len() as f64 / self.expected as f64);
         Ok(())
     }
@@ -122,12 +134,25 @@ impl Issue {
             !library.customers.is_empty(),
             "the files hold no orders; an orders file has the columns customer and document"
         );
-        let ids =
-            |order: &[u32]| order.iter().map(|&number| library.documents[number as usize].id.to_string()).collect();
-        Ok(library.customers.iter().map(ToString::to_string).zip(library.orders.iter().map(ids)).collect())
+        let ids = |order: &[u32]| {
+            order
+                .iter()
+                .map(|&number| library.documents[number as usize].id.to_string())
+                .collect()
+        };
+        Ok(library
+            .customers
+            .iter()
+            .map(ToString::to_string)
+            .zip(library.orders.iter().map(ids))
+            .collect())
     }
 
-    fn messages(&self, run: &str, (customer, documents): &(String, Vec<String>)) -> Vec<v1::IssueManyRequest> {
+    fn messages(
+        &self,
+        run: &str,
+        (customer, documents): &(String, Vec<String>),
+    ) -> Vec<v1::IssueManyRequest> {
         let mut lists = chunks(documents.iter().cloned(), String::len);
         let first = v1::IssueRequest {
             customer: customer.clone(),
@@ -140,30 +165,52 @@ impl Issue {
             ends_at: self.ends.map(|when| when.0),
             request_id: match self.customer {
                 Some(_) => run.into(),
-                None => hex::encode(bitcard_proto::signed::Hash::of(format!("{run}\0{customer}").as_bytes()).0),
+                None => hex::encode(
+                    bitcard_proto::signed::Hash::of(format!("{run}\0{customer}").as_bytes()).0,
+                ),
             },
         };
         let requests: Vec<_> = [first]
             .into_iter()
-            .chain(lists.map(|documents| v1::IssueRequest { documents, ..Default::default() }))
+            .chain(lists.map(|documents| v1::IssueRequest {
+                documents,
+                ..Default::default()
+            }))
             .collect();
         let left = (0..requests.len()).rev();
         requests
             .into_iter()
             .zip(left)
-            .map(|(request, left)| v1::IssueManyRequest { request: Some(request), continued: left > 0 })
+            .map(|(request, left)| v1::IssueManyRequest {
+                request: Some(request),
+                continued: left > 0,
+            })
             .collect()
     }
 
     pub(super) async fn run(self, session: &Session) -> Result<()> {
-        let (wanted, run) =
-            (self.wanted()?, self.request_id.clone().unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>())));
+        let (wanted, run) = (
+            self.wanted()?,
+            self.request_id
+                .clone()
+                .unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>())),
+        );
         let mut answers = Answers::new("issuing", wanted.len());
         let send = async || {
-            let messages: Vec<_> =
-                wanted[answers.resume()..].iter().flat_map(|order| self.messages(&run, order)).collect();
-            let mut inbound = session.cards().issue_many(tokio_stream::iter(messages)).await?.into_inner();
-            while let Some(v1::IssueManyResponse { result: Some(result), continued }) = inbound.message().await? {
+            let messages: Vec<_> = wanted[answers.resume()..]
+                .iter()
+                .flat_map(|order| self.messages(&run, order))
+                .collect();
+            let mut inbound = session
+                .cards()
+                .issue_many(tokio_stream::iter(messages))
+                .await?
+                .into_inner();
+            while let Some(v1::IssueManyResponse {
+                result: Some(result),
+                continued,
+            }) = inbound.message().await?
+            {
                 use issue_many_response::Result::{Failure, Receipt};
                 answers.add(
                     match result {
@@ -176,13 +223,28 @@ impl Issue {
             Ok(())
         };
         session.retry(send).await?;
-        let (outcomes, customers): (_, Vec<_>) = (answers.finish()?, wanted.into_iter().map(|order| order.0).collect());
+        let (outcomes, customers): (_, Vec<_>) = (
+            answers.finish()?,
+            wanted.into_iter().map(|order| order.0).collect(),
+        );
         let cards = outcomes
             .iter()
             .zip(&customers)
-            .filter_map(|(outcome, customer)| Some([customer, &outcome.as_ref().ok()?.card].map(Cow::from)));
-        let batch = self.customer.is_none().then(|| output::csv(["customer", "card"], cards));
-        show(session, outcomes, "customer", customers.into_iter().map(Value::from).collect(), batch).await
+            .filter_map(|(outcome, customer)| {
+                Some([customer, &outcome.as_ref().ok()?.card].map(Cow::from))
+            });
+        let batch = self
+            .customer
+            .is_none()
+            .then(|| output::csv(["customer", "card"], cards));
+        show(
+            session,
+            outcomes,
+            "customer",
+            customers.into_iter().map(Value::from).collect(),
+            batch,
+        )
+        .await
     }
 }
 
@@ -190,10 +252,20 @@ pub(super) async fn renew(session: &Session, cards: Vec<String>) -> Result<()> {
     ensure!(!cards.is_empty(), "standard input holds no card");
     let mut answers = Answers::new("renewing", cards.len());
     let send = async || {
-        let requests: Vec<_> =
-            cards[answers.resume()..].iter().map(|card| v1::RenewManyRequest { card: card.clone() }).collect();
-        let mut inbound = session.cards().renew_many(tokio_stream::iter(requests)).await?.into_inner();
-        while let Some(v1::RenewManyResponse { result: Some(result), continued }) = inbound.message().await? {
+        let requests: Vec<_> = cards[answers.resume()..]
+            .iter()
+            .map(|card| v1::RenewManyRequest { card: card.clone() })
+            .collect();
+        let mut inbound = session
+            .cards()
+            .renew_many(tokio_stream::iter(requests))
+            .await?
+            .into_inner();
+        while let Some(v1::RenewManyResponse {
+            result: Some(result),
+            continued,
+        }) = inbound.message().await?
+        {
             use renew_many_response::Result::{Failure, Receipt};
             answers.add(
                 match result {
@@ -208,9 +280,21 @@ pub(super) async fn renew(session: &Session, cards: Vec<String>) -> Result<()> {
     session.retry(send).await?;
     let outcomes = answers.finish()?;
     // A failure leaves its line as `-`, so that the lines still match.
-    let lines = outcomes.iter().map(|outcome| format!("{}\n", outcome.as_ref().map_or("-", |receipt| &receipt.card)));
+    let lines = outcomes.iter().map(|outcome| {
+        format!(
+            "{}\n",
+            outcome.as_ref().map_or("-", |receipt| &receipt.card)
+        )
+    });
     let batch = (cards.len() > 1).then(|| lines.collect());
-    show(session, outcomes, "number", (1..=cards.len()).map(Value::from).collect(), batch).await
+    show(
+        session,
+        outcomes,
+        "number",
+        (1..=cards.len()).map(Value::from).collect(),
+        batch,
+    )
+    .await
 }
 
 /// `batch` is the text for many cards. Each outcome has a label, which goes under `key` when it is a failure.
@@ -223,10 +307,17 @@ async fn show(
 ) -> Result<()> {
     let (mut receipts, mut failures) = (Vec::new(), Vec::new());
     for (outcome, label) in outcomes.into_iter().zip(labels) {
-        let about = if batch.is_some() { format!("{key} {label}: ") } else { String::new() };
+        let about = if batch.is_some() {
+            format!("{key} {label}: ")
+        } else {
+            String::new()
+        };
         match outcome {
             Ok(receipt) => {
-                receipt.warnings.iter().for_each(|warning| output::warn(format_args!("{about}{warning}")));
+                receipt
+                    .warnings
+                    .iter()
+                    .for_each(|warning| output::warn(format_args!("{about}{warning}")));
                 receipts.push(receipt);
             }
             Err(failure) if batch.is_none() => bail!(failure.message),
@@ -240,10 +331,17 @@ async fn show(
     _ = session.catch_up().await;
     match (batch, &receipts[..]) {
         (None, [receipt]) => session.out.show(receipt, || receipt.card.clone())?,
-        (batch, _) => {
-            session.out.show(&json!({ "cards": receipts, "failures": failures }), || batch.unwrap_or_default())?
-        }
+        (batch, _) => session
+            .out
+            .show(&json!({ "cards": receipts, "failures": failures }), || {
+                batch.unwrap_or_default()
+            })?,
     }
-    ensure!(failures.is_empty(), "{} of {} cards were not issued", failures.len(), failures.len() + receipts.len());
+    ensure!(
+        failures.is_empty(),
+        "{} of {} cards were not issued",
+        failures.len(),
+        failures.len() + receipts.len()
+    );
     Ok(())
 }

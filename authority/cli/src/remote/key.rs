@@ -33,9 +33,15 @@ impl Command {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
         match self {
             Self::Rotate { force } => {
-                let id = session.access().rotate_key(v1::RotateKeyRequest { force }).await?.into_inner().key;
-                let (began, signs) =
-                    (Instant::now(), |key: &v1::Key| key.id == id && key.state() != v1::KeyState::Staged);
+                let id = session
+                    .access()
+                    .rotate_key(v1::RotateKeyRequest { force })
+                    .await?
+                    .into_inner()
+                    .key;
+                let (began, signs) = (Instant::now(), |key: &v1::Key| {
+                    key.id == id && key.state() != v1::KeyState::Staged
+                });
                 let key = loop {
                     let key = all(session).await?.into_iter().find(signs);
                     if key.is_some() || began.elapsed() > session.wait.max(Duration::from_secs(1)) {
@@ -48,21 +54,40 @@ impl Command {
                     key.is_some(),
                     "key {id} is staged, and signs once every enforcer holds it, or at `bitcard key rotate --force`"
                 );
-                session.out.show(&crate::output::merged(key, json!({ "laggards": laggards }))?, || {
-                    format!("key {id} signs from now on")
-                })
+                session.out.show(
+                    &crate::output::merged(key, json!({ "laggards": laggards }))?,
+                    || format!("key {id} signs from now on"),
+                )
             }
             Self::Retire { key, force } => {
-                let done = session.access().retire_key(v1::RetireKeyRequest { key, force }).await?.into_inner();
-                session.changed(done.revision, json!({ "retired": key }), format!("key {key} is retired")).await
+                let done = session
+                    .access()
+                    .retire_key(v1::RetireKeyRequest { key, force })
+                    .await?
+                    .into_inner();
+                session
+                    .changed(
+                        done.revision,
+                        json!({ "retired": key }),
+                        format!("key {key} is retired"),
+                    )
+                    .await
             }
             Self::List => {
                 let keys = all(session).await?;
                 let row = |key: &v1::Key| {
-                    [key.id.to_string(), key.state().word(), time(key.last_card_expires_at), key.public_key.clone()]
+                    [
+                        key.id.to_string(),
+                        key.state().word(),
+                        time(key.last_card_expires_at),
+                        key.public_key.clone(),
+                    ]
                 };
                 session.out.show(&json!({ "keys": keys }), || {
-                    table(["key", "state", "last card expires", "public key"], keys.iter().map(row))
+                    table(
+                        ["key", "state", "last card expires", "public key"],
+                        keys.iter().map(row),
+                    )
                 })
             }
         }
@@ -70,5 +95,9 @@ impl Command {
 }
 
 async fn all(session: &Session) -> Result<Vec<v1::Key>> {
-    Ok(session.retry(async || session.access().list_keys(v1::ListKeysRequest {}).await).await?.into_inner().keys)
+    Ok(session
+        .retry(async || session.access().list_keys(v1::ListKeysRequest {}).await)
+        .await?
+        .into_inner()
+        .keys)
 }

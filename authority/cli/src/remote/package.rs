@@ -44,19 +44,31 @@ impl Command {
             Self::Add(Change { name, contents }) => (name, contents, Vec::new(), false),
             Self::Remove(Change { name, contents }) => (name, Vec::new(), contents, false),
             Self::Delete { name } => {
-                session.catalog().delete_package(v1::DeletePackageRequest { name: name.clone() }).await?;
-                return session.out.show(&json!({ "deleted": name }), || format!("deleted package {name:?}"));
+                session
+                    .catalog()
+                    .delete_package(v1::DeletePackageRequest { name: name.clone() })
+                    .await?;
+                return session.out.show(&json!({ "deleted": name }), || {
+                    format!("deleted package {name:?}")
+                });
             }
             Self::List => return list(session).await,
             Self::Show { name, expand } => {
                 let contents = contents(session, Of::Package(name.clone()), expand).await?;
                 let lines = || contents.iter().map(|one| printable(one) + "\n").collect();
-                return session.out.show(&json!({ "name": name, "contents": contents }), lines);
+                return session
+                    .out
+                    .show(&json!({ "name": name, "contents": contents }), lines);
             }
         };
         let done = session
             .catalog()
-            .change_package(v1::ChangePackageRequest { name, add, remove, replace })
+            .change_package(v1::ChangePackageRequest {
+                name,
+                add,
+                remove,
+                replace,
+            })
             .await?
             .into_inner();
         let held = done.package.unwrap_or_default();
@@ -72,18 +84,37 @@ impl Command {
 
 async fn list(session: &Session) -> Result<()> {
     let page = async |page_token| {
-        let page =
-            session.catalog().list_packages(v1::ListPackagesRequest { page_size: 0, page_token }).await?.into_inner();
+        let page = session
+            .catalog()
+            .list_packages(v1::ListPackagesRequest {
+                page_size: 0,
+                page_token,
+            })
+            .await?
+            .into_inner();
         Ok((page.packages, page.next_page_token))
     };
     let packages = pages(None, page).await?;
-    let rows = packages.iter().map(|one| [one.name.clone(), one.documents.to_string(), one.packages.to_string()]);
-    session.out.show(&json!({ "packages": packages }), || table(["package", "documents", "packages"], rows))
+    let rows = packages.iter().map(|one| {
+        [
+            one.name.clone(),
+            one.documents.to_string(),
+            one.packages.to_string(),
+        ]
+    });
+    session.out.show(&json!({ "packages": packages }), || {
+        table(["package", "documents", "packages"], rows)
+    })
 }
 
 pub(super) async fn contents(session: &Session, of: Of, expand: bool) -> Result<Vec<String>> {
     let page = async |page_token| {
-        let request = v1::ListContentsRequest { of: Some(of.clone()), expand, page_size: 0, page_token };
+        let request = v1::ListContentsRequest {
+            of: Some(of.clone()),
+            expand,
+            page_size: 0,
+            page_token,
+        };
         let page = session.catalog().list_contents(request).await?.into_inner();
         Ok((page.contents, page.next_page_token))
     };

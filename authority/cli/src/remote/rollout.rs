@@ -41,32 +41,74 @@ impl Terms {
     pub(super) async fn check(&self, session: &Session) -> Result<()> {
         let (status, enforcers) = (session.status().await?, enforcer::all(session).await?);
         for name in &self.without {
-            ensure!(enforcers.iter().any(|known| known.name == *name), "there is no enforcer {name:?}");
+            ensure!(
+                enforcers.iter().any(|known| known.name == *name),
+                "there is no enforcer {name:?}"
+            );
         }
-        if let Some(canary) = status.rollout.filter(|rollout| rollout.phase() == RolloutPhase::Canary) {
-            bail!("epoch {} is a canary; activate it or roll it back first", canary.epoch);
+        if let Some(canary) = status
+            .rollout
+            .filter(|rollout| rollout.phase() == RolloutPhase::Canary)
+        {
+            bail!(
+                "epoch {} is a canary; activate it or roll it back first",
+                canary.epoch
+            );
         }
-        ensure!(self.canary.is_none_or(|share| share.get() > 0.0), "a canary's share is above 0");
-        ensure!(self.canary.is_none() || status.active_epoch.is_some(), "a canary needs an active epoch beside it");
+        ensure!(
+            self.canary.is_none_or(|share| share.get() > 0.0),
+            "a canary's share is above 0"
+        );
+        ensure!(
+            self.canary.is_none() || status.active_epoch.is_some(),
+            "a canary needs an active epoch beside it"
+        );
         Ok(())
     }
 
     pub(super) async fn roll_out(self, session: &Session, epoch: u64) -> Result<()> {
-        let canary = self
-            .canary
-            .map(|share| v1::Canary { share: share.get(), seconds: self.canary_for.map(|span| span.0.as_secs()) });
-        let rollout =
-            start(session, v1::StartRolloutRequest { epoch, without: self.without, force: self.force, canary }).await?;
-        session.changed(session.status().await?.revision, &rollout, describe::rollout(&rollout)).await
+        let canary = self.canary.map(|share| v1::Canary {
+            share: share.get(),
+            seconds: self.canary_for.map(|span| span.0.as_secs()),
+        });
+        let rollout = start(
+            session,
+            v1::StartRolloutRequest {
+                epoch,
+                without: self.without,
+                force: self.force,
+                canary,
+            },
+        )
+        .await?;
+        session
+            .changed(
+                session.status().await?.revision,
+                &rollout,
+                describe::rollout(&rollout),
+            )
+            .await
     }
 }
 
 /// Returns once cards are issued on the epoch: to all customers, or to its canary.
-pub(crate) async fn start(session: &Session, request: v1::StartRolloutRequest) -> Result<v1::Rollout> {
+pub(crate) async fn start(
+    session: &Session,
+    request: v1::StartRolloutRequest,
+) -> Result<v1::Rollout> {
     let (epoch, on_trial, began) = (request.epoch, request.canary.is_some(), Instant::now());
-    let started = session.epochs().start_rollout(request).await?.into_inner().rollout.unwrap_or_default();
+    let started = session
+        .epochs()
+        .start_rollout(request)
+        .await?
+        .into_inner()
+        .rollout
+        .unwrap_or_default();
     let deadline = |rollout: &v1::Rollout| {
-        let receiving = rollout.laggards.iter().all(|laggard| laggard.lag() == Lag::Behind);
+        let receiving = rollout
+            .laggards
+            .iter()
+            .all(|laggard| laggard.lag() == Lag::Behind);
         let arrived = on_trial && rollout.phase() == RolloutPhase::Canary;
         if arrived {
             began
@@ -75,7 +117,11 @@ pub(crate) async fn start(session: &Session, request: v1::StartRolloutRequest) -
         }
     };
     let last = follow(session, started, deadline).await?;
-    ensure!(last.epoch == epoch, "the rollout of epoch {} has replaced this one", last.epoch);
+    ensure!(
+        last.epoch == epoch,
+        "the rollout of epoch {} has replaced this one",
+        last.epoch
+    );
     match last.phase() {
         RolloutPhase::Done => Ok(last),
         RolloutPhase::Canary if on_trial => Ok(last),
@@ -89,9 +135,18 @@ pub(crate) async fn start(session: &Session, request: v1::StartRolloutRequest) -
 }
 
 pub(super) async fn watch(session: &Session) -> Result<()> {
-    let Some(rollout) = session.status().await?.rollout else { bail!("there has been no rollout") };
-    let last = follow(session, rollout, |_| Instant::now() + Duration::from_secs(366 * 86_400)).await?;
-    ensure!(last.phase() != RolloutPhase::RolledBack, "{}", describe::rollout(&last));
+    let Some(rollout) = session.status().await?.rollout else {
+        bail!("there has been no rollout")
+    };
+    let last = follow(session, rollout, |_| {
+        Instant::now() + Duration::from_secs(366 * 86_400)
+    })
+    .await?;
+    ensure!(
+        last.phase() != RolloutPhase::RolledBack,
+        "{}",
+        describe::rollout(&last)
+    );
     session.out.show(&last, || describe::rollout(&last))
 }
 
@@ -104,17 +159,28 @@ async fn follow(
     // A rollout that takes a moment needs no account of its steps.
     let (mut shown, speaks_at) = (String::new(), Instant::now() + Duration::from_millis(300));
     let watch = async || {
-        let mut updates = session.epochs().watch_rollout(v1::WatchRolloutRequest {}).await?.into_inner();
+        let mut updates = session
+            .epochs()
+            .watch_rollout(v1::WatchRolloutRequest {})
+            .await?
+            .into_inner();
         while deadline(&last) > Instant::now() {
             let line = describe::rollout(&last);
             if describe::is_under_way(&last) && Instant::now() >= speaks_at && line != shown {
                 output::note(&line);
                 shown = line;
             }
-            let Ok(update) = timeout_at(Instant::now() + Duration::from_millis(100), updates.message()).await else {
+            let Ok(update) = timeout_at(
+                Instant::now() + Duration::from_millis(100),
+                updates.message(),
+            )
+            .await
+            else {
                 continue;
             };
-            let Some(rollout) = update?.and_then(|update| update.rollout) else { break };
+            let Some(rollout) = update?.and_then(|update| update.rollout) else {
+                break;
+            };
             last = rollout;
         }
         Ok(())
@@ -125,7 +191,15 @@ async fn follow(
 
 pub(super) fn names(laggards: &[v1::Laggard]) -> String {
     let why = |laggard: &v1::Laggard| {
-        [laggard.lag().word(), laggard.reason.clone()].join(": ").trim_end_matches(": ").to_owned()
+        [laggard.lag().word(), laggard.reason.clone()]
+            .join(": ")
+            .trim_end_matches(": ")
+            .to_owned()
     };
-    some_of(&laggards.iter().map(|laggard| format!("{} ({})", laggard.name, why(laggard))).collect::<Vec<_>>())
+    some_of(
+        &laggards
+            .iter()
+            .map(|laggard| format!("{} ({})", laggard.name, why(laggard)))
+            .collect::<Vec<_>>(),
+    )
 }

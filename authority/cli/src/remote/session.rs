@@ -60,28 +60,47 @@ impl Session {
     }
 
     pub(super) async fn open(globals: &Globals) -> Result<Self> {
-        let file = globals
-            .context
-            .clone()
-            .map_or_else(|| crate::library::default_folder().map(|folder| folder.context_file()), Ok)?;
+        let file = globals.context.clone().map_or_else(
+            || crate::library::default_folder().map(|folder| folder.context_file()),
+            Ok,
+        )?;
         let advice = "pass --context, set BITCARD_CONTEXT, or run `bitcard up` or `bitcard init`";
-        ensure!(globals.context.is_some() || file.exists(), "there is no context at {}; {advice}", file.display());
-        Ok(Self { file: Some(file.clone()), ..Self::connect(settings::read(&file)?, globals).await? })
+        ensure!(
+            globals.context.is_some() || file.exists(),
+            "there is no context at {}; {advice}",
+            file.display()
+        );
+        Ok(Self {
+            file: Some(file.clone()),
+            ..Self::connect(settings::read(&file)?, globals).await?
+        })
     }
 
     pub(crate) async fn connect(context: Context, globals: &Globals) -> Result<Self> {
         let connection = RefCell::new(context.connect().await?);
-        Ok(Self { context, file: None, connection, out: globals.output(), wait: globals.wait.0 })
+        Ok(Self {
+            context,
+            file: None,
+            connection,
+            out: globals.output(),
+            wait: globals.wait.0,
+        })
     }
 
     /// Repeats a call that is safe to repeat, at whichever member answers.
-    pub(super) async fn retry<T>(&self, mut call: impl AsyncFnMut() -> Result<T, Status>) -> Result<T, Status> {
-        let (mut failing_since, mut backoff) =
-            (None, Backoff::new(Duration::from_millis(50), Duration::from_millis(500)));
+    pub(super) async fn retry<T>(
+        &self,
+        mut call: impl AsyncFnMut() -> Result<T, Status>,
+    ) -> Result<T, Status> {
+        let (mut failing_since, mut backoff) = (
+            None,
+            Backoff::new(Duration::from_millis(50), Duration::from_millis(500)),
+        );
         loop {
             match call().await {
                 Err(status)
-                    if is_passing(&status) && failing_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE => {}
+                    if is_passing(&status)
+                        && failing_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE => {}
                 outcome => return outcome,
             }
             tokio::time::sleep(backoff.pause()).await;
@@ -92,7 +111,10 @@ impl Session {
     }
 
     pub(crate) async fn status(&self) -> Result<v1::GetStatusResponse, Status> {
-        Ok(self.retry(async || self.statuses().get_status(v1::GetStatusRequest {}).await).await?.into_inner())
+        Ok(self
+            .retry(async || self.statuses().get_status(v1::GetStatusRequest {}).await)
+            .await?
+            .into_inner())
     }
 
     /// Waits until the connected enforcers hold every change so far, and names those that do not.
@@ -101,10 +123,20 @@ impl Session {
     }
 
     async fn await_revision(&self, revision: Option<v1::Revision>) -> Result<Vec<v1::Laggard>> {
-        let request = v1::AwaitRevisionRequest { revision, timeout_seconds: self.wait.as_secs_f64().ceil() as u32 };
-        let laggards = self.retry(async || self.statuses().await_revision(request).await).await?.into_inner().laggards;
+        let request = v1::AwaitRevisionRequest {
+            revision,
+            timeout_seconds: self.wait.as_secs_f64().ceil() as u32,
+        };
+        let laggards = self
+            .retry(async || self.statuses().await_revision(request).await)
+            .await?
+            .into_inner()
+            .laggards;
         if !laggards.is_empty() {
-            output::warn(format_args!("the change has not reached {}", super::rollout::names(&laggards)));
+            output::warn(format_args!(
+                "the change has not reached {}",
+                super::rollout::names(&laggards)
+            ));
         }
         Ok(laggards)
     }
@@ -120,7 +152,13 @@ impl Session {
             .await_revision(revision)
             .await
             .inspect_err(|_| output::warn("it is not known which enforcers have the change"));
-        self.out.show(&merged(result, json!({ "revision": revision, "laggards": laggards.ok() }))?, || text)
+        self.out.show(
+            &merged(
+                result,
+                json!({ "revision": revision, "laggards": laggards.ok() }),
+            )?,
+            || text,
+        )
     }
 }
 
@@ -132,7 +170,10 @@ fn is_passing(status: &Status) -> bool {
 /// One line for a failed call.
 pub(crate) fn explain(status: &Status) -> String {
     match status.source() {
-        Some(cause) => format!("lost the connection to the authority: {}", bitcard_support::describe(cause)),
+        Some(cause) => format!(
+            "lost the connection to the authority: {}",
+            bitcard_support::describe(cause)
+        ),
         None if status.message().is_empty() => status.code().description().to_lowercase(),
         None => status.message().into(),
     }

@@ -41,24 +41,46 @@ struct Entry<'a> {
 /// `address ident user [time] "request" status …`, with or without a virtual host before it.
 fn parse(line: &str) -> Option<Entry<'_>> {
     let (who, rest) = line.split_once('[')?;
-    let (time, rest) = rest.split_once(']').filter(|(time, _)| time.contains(':') && time.len() < 40)?;
+    let (time, rest) = rest
+        .split_once(']')
+        .filter(|(time, _)| time.contains(':') && time.len() < 40)?;
     let rest = rest.strip_prefix(" \"")?;
-    let is_end =
-        |&at: &usize| rest[at..].starts_with("\" ") && (!rest[..at].ends_with('\\') || rest[..at].ends_with("\\\\"));
+    let is_end = |&at: &usize| {
+        rest[at..].starts_with("\" ")
+            && (!rest[..at].ends_with('\\') || rest[..at].ends_with("\\\\"))
+    };
     let end = memchr::memchr_iter(b'"', rest.as_bytes()).find(is_end)?;
-    let status = rest[end + 2..].split(' ').next().filter(|status| status.len() == 3)?.parse().ok()?;
+    let status = rest[end + 2..]
+        .split(' ')
+        .next()
+        .filter(|status| status.len() == 3)?
+        .parse()
+        .ok()?;
     let (address, others) = who.trim().split_once(' ')?;
     let (address, others) = others
         .split_once(' ')
         .filter(|(_, more)| more.starts_with("- ") && !others.starts_with("- "))
         .unwrap_or((address, others));
-    Some(Entry { address, user: others.split_once(' ')?.1.trim_matches('"'), time, request: &rest[..end], status })
+    Some(Entry {
+        address,
+        user: others.split_once(' ')?.1.trim_matches('"'),
+        time,
+        request: &rest[..end],
+        status,
+    })
 }
 
 pub(super) fn recognise(sample: &[u8]) -> bool {
-    let first: Vec<_> =
-        sample.split(|&byte| byte == b'\n').filter(|line| !line.trim_ascii().is_empty()).take(20).collect();
-    2 * first.iter().filter(|line| parse(&text(line)).is_some()).count() >= first.len()
+    let first: Vec<_> = sample
+        .split(|&byte| byte == b'\n')
+        .filter(|line| !line.trim_ascii().is_empty())
+        .take(20)
+        .collect();
+    2 * first
+        .iter()
+        .filter(|line| parse(&text(line)).is_some())
+        .count()
+        >= first.len()
 }
 
 pub(super) fn read(source: Source<'_>, builder: &mut Builder) -> Result<(), Fault> {
@@ -81,21 +103,30 @@ impl Visits {
         if !matches!(entry.status, 200..=299 | 304) {
             return Err("not successful");
         }
-        let written =
-            written.rsplit_once(' ').filter(|parts| parts.1.starts_with("HTTP/")).map_or(written, |parts| parts.0);
+        let written = written
+            .rsplit_once(' ')
+            .filter(|parts| parts.1.starts_with("HTTP/"))
+            .map_or(written, |parts| parts.0);
         // Servers log bytes outside ASCII as `\xE9`.
         let mut written = Cow::from(path_of_url(written).unwrap_or(written));
         if written.contains('\\') {
             written = written.replace("\\x", "%").replace("\\\"", "\"").into();
         }
-        let target = Target::parse(None, written.as_bytes()).map_err(|_| "not a well-formed path")?;
+        let target =
+            Target::parse(None, written.as_bytes()).map_err(|_| "not a well-formed path")?;
         let path = std::str::from_utf8(target.path()).map_err(|_| "not a well-formed path")?;
-        let named = !matches!(entry.user, "-" | "") && bitcard_planner::check_name(entry.user).is_ok();
+        let named =
+            !matches!(entry.user, "-" | "") && bitcard_planner::check_name(entry.user).is_ok();
         let batch = self.batch.get_or_insert_with(|| {
-            Sha256::digest([entry.time, path].concat())[..4].iter().map(|byte| format_compact!("{byte:02x}")).collect()
+            Sha256::digest([entry.time, path].concat())[..4]
+                .iter()
+                .map(|byte| format_compact!("{byte:02x}"))
+                .collect()
         });
-        let reader =
-            *self.readers.entry((named, if named { entry.user } else { entry.address }.into())).or_insert_with(|| {
+        let reader = *self
+            .readers
+            .entry((named, if named { entry.user } else { entry.address }.into()))
+            .or_insert_with(|| {
                 let next = self.names.len() as u32;
                 self.names.push(if named {
                     entry.user.into()
@@ -122,7 +153,12 @@ impl Visits {
 
 /// With a catalogue, a path counts for the document that covers it. Without one, each path is a document.
 pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
-    let Visits { paths, names, mut pairs, .. } = std::mem::take(&mut builder.visits);
+    let Visits {
+        paths,
+        names,
+        mut pairs,
+        ..
+    } = std::mem::take(&mut builder.visits);
     if paths.is_empty() {
         return Ok(());
     }
@@ -133,13 +169,18 @@ pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
         .filter_map(|(document, at)| Some((document.path().ok()?.into_owned().into_bytes(), at)));
     let (by_path, has_catalog): (HashMap<_, u32>, _) = (placed.collect(), builder.has_catalog());
     // A folder's page would become a prefix document, and hand its visitors all that is under it.
-    let folders: HashSet<_> = paths.keys().flat_map(|path| ancestors(path.as_bytes())).chain([&b"/"[..]]).collect();
+    let folders: HashSet<_> = paths
+        .keys()
+        .flat_map(|path| ancestors(path.as_bytes()))
+        .chain([&b"/"[..]])
+        .collect();
     let mut in_order: Vec<_> = paths.iter().collect();
     in_order.sort_by_cached_key(|(_, seen)| seen.0);
     let mut documents = Vec::new();
     for (path, &(_, origin, lines)) in in_order {
-        let covering =
-            std::iter::once(path.as_bytes()).chain(ancestors(path.as_bytes())).find_map(|path| by_path.get(path));
+        let covering = std::iter::once(path.as_bytes())
+            .chain(ancestors(path.as_bytes()))
+            .find_map(|path| by_path.get(path));
         let found = match covering {
             Some(&at) if builder.documents[at as usize].is_public() => Err("a public document"),
             Some(&at) => Ok(at),
@@ -147,23 +188,28 @@ pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
             None if folders.contains(path.as_bytes()) => Err("a folder"),
             None if path.len() > MAX_NAME => Err("the path is too long for an id"),
             None => {
-                let added = builder
-                    .document(path, origin, false)
-                    .and_then(|at| builder.text(at, Field::Path, &to_url(path), origin).map(|()| at));
+                let added = builder.document(path, origin, false).and_then(|at| {
+                    builder
+                        .text(at, Field::Path, &to_url(path), origin)
+                        .map(|()| at)
+                });
                 added.map_err(|_| "not a well-formed path")
             }
         };
-        found
-            .err()
-            .into_iter()
-            .for_each(|reason| builder.reports[origin.file as usize].skip_many(reason, origin.line.into(), lines));
+        found.err().into_iter().for_each(|reason| {
+            builder.reports[origin.file as usize].skip_many(reason, origin.line.into(), lines)
+        });
         documents.push((found.ok(), origin));
     }
 
     pairs.sort_unstable();
     for (reader, path) in pairs {
-        let (Some(document), origin) = documents[path as usize] else { continue };
-        builder.order(&names[reader as usize], document).map_err(|fault| builder.blame(fault, origin))?;
+        let (Some(document), origin) = documents[path as usize] else {
+            continue;
+        };
+        builder
+            .order(&names[reader as usize], document)
+            .map_err(|fault| builder.blame(fault, origin))?;
     }
     Ok(())
 }

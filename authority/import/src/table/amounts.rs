@@ -32,7 +32,14 @@ pub(super) struct Amounts {
 
 impl Amounts {
     pub(super) fn new(given: Option<Decimal>, usual: Option<Decimal>) -> Self {
-        Self { given, usual, shown: [false; 2], currency: None, code: String::new(), undecided: Vec::new() }
+        Self {
+            given,
+            usual,
+            shown: [false; 2],
+            currency: None,
+            code: String::new(),
+            undecided: Vec::new(),
+        }
     }
 
     pub(super) fn keep_to(&mut self, code: &str) -> Result<(), Fault> {
@@ -64,14 +71,20 @@ impl Amounts {
             (Some(decimal), ..) => readings.under(decimal),
             (None, Some(point), Some(comma)) if point == comma => Some(point),
             // No probability is over a thousand.
-            (None, Some(point), Some(comma)) if cell.field == Field::Probability => Some(point.min(comma)),
+            (None, Some(point), Some(comma)) if cell.field == Field::Probability => {
+                Some(point.min(comma))
+            }
             (None, Some(point), Some(comma)) => {
                 self.undecided.push((cell, point, comma));
                 return Ok(None);
             }
-            (None, point, comma) => point.or(comma).inspect(|_| self.shown[usize::from(point.is_none())] = true),
+            (None, point, comma) => point
+                .or(comma)
+                .inspect(|_| self.shown[usize::from(point.is_none())] = true),
         };
-        value.map(Some).ok_or_else(|| Fault::new(format!("{} is not a number", quote(&text))))
+        value
+            .map(Some)
+            .ok_or_else(|| Fault::new(format!("{} is not a number", quote(&text))))
     }
 
     pub(super) fn decide(self) -> impl Iterator<Item = (Cell, Result<f64, Fault>)> {
@@ -80,16 +93,27 @@ impl Amounts {
                 [true, false] => Some(point),
                 [false, true] => Some(comma),
                 _ if cell.field == Field::Count => Some(point.max(comma)),
-                [false, false] => self.usual.map(|usual| if usual == Decimal::Point { point } else { comma }),
+                [false, false] => self.usual.map(|usual| {
+                    if usual == Decimal::Point {
+                        point
+                    } else {
+                        comma
+                    }
+                }),
                 [true, true] => None,
             };
-            let ambiguous =
-                || Fault::new(format!("this is {point} or {comma}; say which with --decimal point or comma"));
+            let ambiguous = || {
+                Fault::new(format!(
+                    "this is {point} or {comma}; say which with --decimal point or comma"
+                ))
+            };
             (cell, value.ok_or_else(ambiguous))
         })
     }
 }
 
 fn two_currencies(one: impl std::fmt::Display, other: impl std::fmt::Display) -> Fault {
-    Fault::new(format!("prices are in both {one} and {other}; convert them to one currency"))
+    Fault::new(format!(
+        "prices are in both {one} and {other}; convert them to one currency"
+    ))
 }

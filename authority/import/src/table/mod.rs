@@ -43,7 +43,8 @@ pub(crate) trait Row {
 /// Without padding, and without what keeps a spreadsheet from taking text for a number or a formula.
 #[inline]
 fn bare(cell: &str) -> &str {
-    if matches!(cell.as_bytes(), [first, .., last] if first.is_ascii_alphanumeric() && last.is_ascii_graphic()) {
+    if matches!(cell.as_bytes(), [first, .., last] if first.is_ascii_alphanumeric() && last.is_ascii_graphic())
+    {
         return cell;
     }
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}');
@@ -86,8 +87,12 @@ impl Search {
             self.release = Some(row.cell(1).replace(',', "."));
         }
         let found = Columns::recognise(row, &options.columns).map(|columns| (line, columns));
-        self.best =
-            self.best.take().into_iter().chain(found).min_by_key(|(line, columns)| (Reverse(columns.rank()), *line));
+        self.best = self
+            .best
+            .take()
+            .into_iter()
+            .chain(found)
+            .min_by_key(|(line, columns)| (Reverse(columns.rank()), *line));
     }
 
     pub(crate) fn no_header() -> Fault {
@@ -104,7 +109,9 @@ impl Search {
         builder: &mut Builder,
     ) -> Result<Table<'a>, Fault> {
         let (header_line, columns) = self.best.ok_or_else(Self::no_header)?;
-        columns.check().map_err(|fault| fault.at_line(header_line))?;
+        columns
+            .check()
+            .map_err(|fault| fault.at_line(header_line))?;
         let report = builder.report();
         columns.describe(report);
         report.format = match columns.shape {
@@ -135,7 +142,12 @@ pub(crate) struct Table<'a> {
 }
 
 impl Table<'_> {
-    pub(crate) fn add(&mut self, row: &impl Row, line: u64, builder: &mut Builder) -> Result<(), Fault> {
+    pub(crate) fn add(
+        &mut self,
+        row: &impl Row,
+        line: u64,
+        builder: &mut Builder,
+    ) -> Result<(), Fault> {
         if line <= self.header_line
             || (0..row.width()).all(|at| row.cell(at).is_empty())
             || self.columns.is_repeated_by(row)
@@ -151,9 +163,9 @@ impl Table<'_> {
         let outcome = builder.count_row().and_then(|()| match self.columns.shape {
             // Vendors add cells of their own, well to the right of what is read.
             Shape::Kbart => self.add_title(row, line, builder),
-            _ if (expected..found).any(|at| !row.cell(at).is_empty()) => {
-                Err(Fault::new(format!("the row has {found} cells and the header {expected}; is a quote missing?")))
-            }
+            _ if (expected..found).any(|at| !row.cell(at).is_empty()) => Err(Fault::new(format!(
+                "the row has {found} cells and the header {expected}; is a quote missing?"
+            ))),
             Shape::Catalog | Shape::Orders => self.add_keyed(row, line, builder),
             Shape::Counter | Shape::Prices => self.add_title(row, line, builder),
         });
@@ -182,7 +194,11 @@ impl Table<'_> {
                 Shape::Prices => builder.price(cell.owner, value),
                 _ => builder.number(cell.owner, cell.field, value),
             });
-            outcome.map_err(|fault| fault.at_line(cell.line).in_column(self.columns.name(cell.at)))?;
+            outcome.map_err(|fault| {
+                fault
+                    .at_line(cell.line)
+                    .in_column(self.columns.name(cell.at))
+            })?;
         }
         match self.columns.shape {
             Shape::Counter => self.usage.finish(self.options.metric.as_deref(), builder),

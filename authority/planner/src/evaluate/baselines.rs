@@ -29,34 +29,72 @@ pub struct Bloom {
 }
 
 impl Baselines {
-    pub(super) fn new(trial: &Trial, width: Width, rng: &mut ChaCha8Rng, monitor: &Monitor) -> Result<Self, PlanError> {
+    pub(super) fn new(
+        trial: &Trial,
+        width: Width,
+        rng: &mut ChaCha8Rng,
+        monitor: &Monitor,
+    ) -> Result<Self, PlanError> {
         let (bits, documents) = (width.get(), trial.catalog.len());
         let mut ranking: Vec<_> = trial.catalog.priced().collect();
         ranking.shuffle(rng);
         let mut equal = vec![0; documents];
-        ranking.iter().zip((0..bits).cycle()).for_each(|(&document, bit)| equal[document as usize] = bit);
-        let settings =
-            Settings { bits, objective: Some(Objective::Expected), seed: rng.random(), ..Settings::default() };
+        ranking
+            .iter()
+            .zip((0..bits).cycle())
+            .for_each(|(&document, bit)| equal[document as usize] = bit);
+        let settings = Settings {
+            bits,
+            objective: Some(Objective::Expected),
+            seed: rng.random(),
+            ..Settings::default()
+        };
         let papers = plan(&trial.problem, &settings, &Monitor::default())?.bits;
         let hashed: Vec<_> = (0..documents).map(|_| rng.random_range(0..bits)).collect();
 
         let passing = |k: Depth| -> f64 {
-            let fill = |order: &[u32]| 1.0 - (1.0 - 1.0 / f64::from(bits)).powf((order.len() * k.get()) as f64);
-            trial.held_out.iter().map(|order| fill(order).powi(k.get() as i32)).sum()
+            let fill = |order: &[u32]| {
+                1.0 - (1.0 - 1.0 / f64::from(bits)).powf((order.len() * k.get()) as f64)
+            };
+            trial
+                .held_out
+                .iter()
+                .map(|order| fill(order).powi(k.get() as i32))
+                .sum()
         };
-        let k = Depth::all().min_by(|&a, &b| passing(a).total_cmp(&passing(b))).unwrap_or(Depth::ONE);
+        let k = Depth::all()
+            .min_by(|&a, &b| passing(a).total_cmp(&passing(b)))
+            .unwrap_or(Depth::ONE);
         let mut leaks = |plan: &[u32], depth| -> Result<Leaks, PlanError> {
             let issuer = trial.issuer(plan, width, rng);
             let leak = |(order, salt)| {
-                monitor.check().map(|()| issuer.choose(order, Some(depth), SaltChoice::Kept(Salt(salt))).leak)
+                monitor.check().map(|()| {
+                    issuer
+                        .choose(order, Some(depth), SaltChoice::Kept(Salt(salt)))
+                        .leak
+                })
             };
-            Ok(Leaks::of(&trial.held_out.iter().zip(0..).map(leak).collect::<Result<Vec<_>, _>>()?))
+            Ok(Leaks::of(
+                &trial
+                    .held_out
+                    .iter()
+                    .zip(0..)
+                    .map(leak)
+                    .collect::<Result<Vec<_>, _>>()?,
+            ))
         };
-        let fitting = trial.held_out.iter().filter(|order| list_bits(order) <= u64::from(bits)).count();
+        let fitting = trial
+            .held_out
+            .iter()
+            .filter(|order| list_bits(order) <= u64::from(bits))
+            .count();
         Ok(Self {
             equal_groups: leaks(&equal, Depth::ONE)?,
             paper: leaks(&papers, Depth::ONE)?,
-            bloom: Bloom { k: k.into(), leaks: leaks(&hashed, k)? },
+            bloom: Bloom {
+                k: k.into(),
+                leaks: leaks(&hashed, k)?,
+            },
             list_fits_share: fitting as f64 / trial.held_out.len() as f64,
         })
     }
@@ -64,7 +102,15 @@ impl Baselines {
 
 /// The length of a sorted list as Rice-coded gaps, with the best parameter and five bits to name it.
 fn list_bits(order: &[u32]) -> u64 {
-    let gaps = order.first().copied().into_iter().chain(order.windows(2).map(|pair| pair[1] - pair[0] - 1));
-    let length = |low: u32| gaps.clone().map(|gap| u64::from(gap >> low) + u64::from(1 + low)).sum::<u64>();
+    let gaps = order
+        .first()
+        .copied()
+        .into_iter()
+        .chain(order.windows(2).map(|pair| pair[1] - pair[0] - 1));
+    let length = |low: u32| {
+        gaps.clone()
+            .map(|gap| u64::from(gap >> low) + u64::from(1 + low))
+            .sum::<u64>()
+    };
     5 + (0..32).map(length).min().unwrap_or(0)
 }

@@ -54,15 +54,31 @@ pub struct Trial {
 impl Trial {
     /// Holds out every fifth order; `problem` is given the rest. With fewer than five, orders are drawn from the
     /// probabilities instead.
-    pub fn new(catalog: Catalog, orders: &Orders, problem: impl FnOnce(&Catalog, &Orders) -> Problem) -> Self {
+    pub fn new(
+        catalog: Catalog,
+        orders: &Orders,
+        problem: impl FnOnce(&Catalog, &Orders) -> Problem,
+    ) -> Self {
         let part = |held: bool| -> Orders {
-            let chosen = orders.iter().zip(1..).filter(|&(_, nth)| (nth % HELD_OUT == 0) == held);
+            let chosen = orders
+                .iter()
+                .zip(1..)
+                .filter(|&(_, nth)| (nth % HELD_OUT == 0) == held);
             chosen.map(|(order, _)| order.iter().copied()).collect()
         };
         let (problem, held_out) = (problem(&catalog, &part(false)), part(true));
         let simulated = held_out.is_empty();
-        let held_out = if simulated { simulate(&catalog, &problem) } else { held_out };
-        Self { catalog: Arc::new(catalog), problem, held_out, simulated }
+        let held_out = if simulated {
+            simulate(&catalog, &problem)
+        } else {
+            held_out
+        };
+        Self {
+            catalog: Arc::new(catalog),
+            problem,
+            held_out,
+            simulated,
+        }
     }
 
     /// How many orders are measured.
@@ -83,21 +99,39 @@ impl Trial {
         monitor: &Monitor,
     ) -> Result<Evaluation, PlanError> {
         let rng = &mut ChaCha8Rng::seed_from_u64(settings.seed);
-        let plan = plan(&self.problem, &Settings { bits: width.get(), ..*settings }, monitor)?;
+        let plan = plan(
+            &self.problem,
+            &Settings {
+                bits: width.get(),
+                ..*settings
+            },
+            monitor,
+        )?;
         let issuer = self.issuer(&plan.bits, width, rng);
         let (mut leaks, mut missed, mut wanted, mut opened) = (Vec::new(), 0, 0, 0);
         for order in self.held_out.iter() {
             monitor.check()?;
             let salt = SaltChoice::From(Salt(rng.random()));
             let choice = issuer.choose(order, depth, salt);
-            missed += order.iter().filter(|&&document| !issuer.opens(&choice.bits, document)).count() as u64;
+            missed += order
+                .iter()
+                .filter(|&&document| !issuer.opens(&choice.bits, document))
+                .count() as u64;
             leaks.push(choice.leak);
 
             let left_out = |at: usize| at % HELD_OUT == 1;
-            let part = |out| order.iter().enumerate().filter(move |&(at, _)| left_out(at) == out).map(|(_, &one)| one);
+            let part = |out| {
+                order
+                    .iter()
+                    .enumerate()
+                    .filter(move |&(at, _)| left_out(at) == out)
+                    .map(|(_, &one)| one)
+            };
             let smaller = issuer.choose(&part(false).collect::<Vec<_>>(), depth, salt);
             wanted += part(true).count();
-            opened += part(true).filter(|&document| issuer.opens(&smaller.bits, document)).count();
+            opened += part(true)
+                .filter(|&document| issuer.opens(&smaller.bits, document))
+                .count();
         }
         Ok(Evaluation {
             bits: width.get(),
@@ -113,7 +147,12 @@ impl Trial {
 
     fn issuer(&self, plan: &[u32], width: Width, rng: &mut ChaCha8Rng) -> Issuer {
         let plan = plan.iter().map(|&bit| bit as u16).collect();
-        Issuer::new(self.catalog.clone(), Hasher::new(&Secret(rng.random())), width, plan)
+        Issuer::new(
+            self.catalog.clone(),
+            Hasher::new(&Secret(rng.random())),
+            width,
+            plan,
+        )
     }
 }
 
@@ -130,9 +169,15 @@ pub fn smallest_width<E>(
             Some(found) if found.bits - short <= (found.bits / 100).max(1) => return Ok(enough),
             Some(found) => short.midpoint(found.bits),
         };
-        let Ok(width) = Width::new(bits) else { return Ok(None) };
+        let Ok(width) = Width::new(bits) else {
+            return Ok(None);
+        };
         let tried = evaluate(width)?;
-        if tried.leaks.mean_leak <= target { enough = Some(tried) } else { short = bits }
+        if tried.leaks.mean_leak <= target {
+            enough = Some(tried)
+        } else {
+            short = bits
+        }
     }
 }
 
@@ -141,9 +186,20 @@ fn simulate(catalog: &Catalog, problem: &Problem) -> Orders {
     let rng = &mut ChaCha8Rng::seed_from_u64(0);
     let draws = (SIMULATION_EFFORT / problem.len().max(1)).clamp(20, 20 * SIMULATED);
     let draw = |_| -> Vec<u32> {
-        let bought = catalog.priced().zip(&problem.items).filter(|(_, item)| rng.random::<f64>() < item.probability);
+        let bought = catalog
+            .priced()
+            .zip(&problem.items)
+            .filter(|(_, item)| rng.random::<f64>() < item.probability);
         bought.map(|(document, _)| document).collect()
     };
-    let orders: Orders = (0..draws).map(draw).filter(|order| !order.is_empty()).take(SIMULATED).collect();
-    if orders.is_empty() { [catalog.priced().take(1)].into_iter().collect() } else { orders }
+    let orders: Orders = (0..draws)
+        .map(draw)
+        .filter(|order| !order.is_empty())
+        .take(SIMULATED)
+        .collect();
+    if orders.is_empty() {
+        [catalog.priced().take(1)].into_iter().collect()
+    } else {
+        orders
+    }
 }

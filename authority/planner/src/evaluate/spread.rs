@@ -19,9 +19,20 @@ impl Spread {
     pub fn of(values: impl Iterator<Item = f64>) -> Self {
         let mut sorted: Vec<_> = values.collect();
         sorted.sort_by(f64::total_cmp);
-        let at = |percent: usize| sorted.get((sorted.len() * percent).div_ceil(100).max(1) - 1).copied().unwrap_or(0.0);
+        let at = |percent: usize| {
+            sorted
+                .get((sorted.len() * percent).div_ceil(100).max(1) - 1)
+                .copied()
+                .unwrap_or(0.0)
+        };
         let mean = sorted.iter().fold(0.0, |sum, value| sum + value) / sorted.len().max(1) as f64;
-        Self { mean, p50: at(50), p90: at(90), p99: at(99), max: at(100) }
+        Self {
+            mean,
+            p50: at(50),
+            p90: at(90),
+            p99: at(99),
+            max: at(100),
+        }
     }
 }
 

@@ -40,9 +40,16 @@ impl Leak {
     /// Puts an amount in proportion to the catalogue less what is `paid`.
     pub fn of(catalog: &Catalog, worth: Worth, paid: Worth, estimate: bool) -> Self {
         let unpaid = catalog.total().less(paid);
-        let share =
-            if unpaid.price > 0.0 { worth.price / unpaid.price } else { worth.documents / unpaid.documents.max(1.0) };
-        Self { worth, share: share.min(1.0), estimate }
+        let share = if unpaid.price > 0.0 {
+            worth.price / unpaid.price
+        } else {
+            worth.documents / unpaid.documents.max(1.0)
+        };
+        Self {
+            worth,
+            share: share.min(1.0),
+            estimate,
+        }
     }
 }
 
@@ -87,10 +94,23 @@ pub struct Issuer {
 impl Issuer {
     /// `plan` gives each document of the catalogue a bit below `width`.
     pub fn new(catalog: Arc<Catalog>, hasher: Hasher, width: Width, plan: Vec<u16>) -> Self {
-        let members = catalog.priced().map(|document| (plan[document as usize].into(), document));
+        let members = catalog
+            .priced()
+            .map(|document| (plan[document as usize].into(), document));
         let groups = Orders::from_pairs(width.get() as usize, members);
-        let weights: Vec<Worth> = groups.iter().map(|group| group.iter().map(|&d| catalog.weight(d)).sum()).collect();
-        Self { catalog, hasher, width, plan, groups, total_weight: weights.iter().copied().sum(), weights }
+        let weights: Vec<Worth> = groups
+            .iter()
+            .map(|group| group.iter().map(|&d| catalog.weight(d)).sum())
+            .collect();
+        Self {
+            catalog,
+            hasher,
+            width,
+            plan,
+            groups,
+            total_weight: weights.iter().copied().sum(),
+            weights,
+        }
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -108,12 +128,15 @@ impl Issuer {
         let (SaltChoice::From(first_salt) | SaltChoice::Kept(first_salt)) = salt;
         let mut contest = Contest::new(self, order);
         let unions = union::candidates(self, order, depth, salt);
-        let best_union = unions.first().map_or(contest.strangers, |candidate| candidate.estimate);
+        let best_union = unions
+            .first()
+            .map_or(contest.strangers, |candidate| candidate.estimate);
         // Parity bits for another order are unrelated to the last ones, and would be a fresh set of free documents.
         // So a kept salt allows them only where they leak nothing. Where a union will do, it is quicker to check.
         let kept = salt == SaltChoice::Kept(first_salt);
         let at_best = contest.strangers * parity::at_best(self, order);
-        let try_parity = depth.is_none() && at_best < best_union && (!kept || at_best.documents < 3.0);
+        let try_parity =
+            depth.is_none() && at_best < best_union && (!kept || at_best.documents < 3.0);
         let union_first = !try_parity || kept || best_union.documents < 0.1;
         let try_unions = |contest: &mut Contest<'_>, count| {
             for candidate in unions.iter().take(count) {
@@ -131,9 +154,13 @@ impl Issuer {
         }
         if try_parity && !contest.is_won() {
             let union = contest.best.clone().filter(|_| kept);
-            let salts = |attempt: u32| Salt(first_salt.0.wrapping_add(if kept { 0 } else { attempt }));
+            let salts =
+                |attempt: u32| Salt(first_salt.0.wrapping_add(if kept { 0 } else { attempt }));
             for (bits, passing) in parity::solutions(self, order, salts).take(FINALISTS) {
-                let (estimate, effort) = (contest.strangers * passing, PARITY_EFFORT * self.groups.pairs());
+                let (estimate, effort) = (
+                    contest.strangers * passing,
+                    PARITY_EFFORT * self.groups.pairs(),
+                );
                 if !contest.wants(estimate, effort) {
                     break;
                 }
@@ -149,7 +176,9 @@ impl Issuer {
         if depth.is_none() && !contest.is_won() {
             contest.enter(self.union(order, Depth::ONE, first_salt), best_union, 0);
         }
-        contest.best.unwrap_or_else(|| self.assess(order, self.union(order, Depth::ONE, first_salt), best_union))
+        contest.best.unwrap_or_else(|| {
+            self.assess(order, self.union(order, Depth::ONE, first_salt), best_union)
+        })
     }
 
     /// The same bits that [`Issuer::choose`] gave for this order, with their leak in today's catalogue.
@@ -157,20 +186,33 @@ impl Issuer {
         let strangers = self.strangers(order);
         Some(match encoding {
             Encoding::Union(depth) => {
-                let estimate = union::candidates(self, order, Some(depth), SaltChoice::Kept(salt)).first()?.estimate;
+                let estimate = union::candidates(self, order, Some(depth), SaltChoice::Kept(salt))
+                    .first()?
+                    .estimate;
                 self.assess(order, self.union(order, depth, salt), estimate)
             }
             Encoding::Parity(span) => {
-                let bits =
-                    Bits::parity(&self.hasher, self.width, span, salt, order.iter().copied().map(DocumentNumber))?;
-                self.assess(order, bits, strangers * Planes::new(self.width, span).passing())
+                let bits = Bits::parity(
+                    &self.hasher,
+                    self.width,
+                    span,
+                    salt,
+                    order.iter().copied().map(DocumentNumber),
+                )?;
+                self.assess(
+                    order,
+                    bits,
+                    strangers * Planes::new(self.width, span).passing(),
+                )
             }
         })
     }
 
     /// Whether the bits open a document, by the enforcers' own test.
     pub fn opens(&self, bits: &Bits, document: u32) -> bool {
-        self.plan.get(document as usize).is_some_and(|&first| bits.opens(&self.hasher, DocumentNumber(document), first))
+        self.plan
+            .get(document as usize)
+            .is_some_and(|&first| bits.opens(&self.hasher, DocumentNumber(document), first))
     }
 
     /// What a card's order covers, and what else its bits open, as sorted numbers.
@@ -184,14 +226,18 @@ impl Issuer {
     }
 
     fn union(&self, order: &[u32], depth: Depth, salt: Salt) -> Bits {
-        let order = order.iter().map(|&document| (DocumentNumber(document), self.plan[document as usize]));
+        let order = order
+            .iter()
+            .map(|&document| (DocumentNumber(document), self.plan[document as usize]));
         Bits::union(&self.hasher, self.width, depth, salt, order)
     }
 
     fn assess(&self, order: &[u32], bits: Bits, estimate: Worth) -> Choice {
         let effort = match bits.encoding() {
             Encoding::Union(Depth::ONE) => 0,
-            Encoding::Union(_) => sieve::set_bits(&bits).map(|bit| self.groups.get(bit).len()).sum(),
+            Encoding::Union(_) => sieve::set_bits(&bits)
+                .map(|bit| self.groups.get(bit).len())
+                .sum(),
             Encoding::Parity(_) => PARITY_EFFORT * self.groups.pairs(),
         };
         Contest::new(self, order).judge(bits, estimate, effort)
@@ -203,14 +249,21 @@ impl Issuer {
     }
 
     fn weight_of(&self, order: &[u32]) -> Worth {
-        let priced = order.iter().filter(|&&document| self.catalog.is_priced(document));
+        let priced = order
+            .iter()
+            .filter(|&&document| self.catalog.is_priced(document));
         priced.map(|&document| self.catalog.weight(document)).sum()
     }
 
     fn count(&self, bits: &Bits, paid: Worth) -> Worth {
         if bits.encoding() == Encoding::Union(Depth::ONE) && self.catalog.is_flat() {
-            return sieve::set_bits(bits).map(|bit| self.weights[bit]).sum::<Worth>().less(paid);
+            return sieve::set_bits(bits)
+                .map(|bit| self.weights[bit])
+                .sum::<Worth>()
+                .less(paid);
         }
-        self.catalog.worth_covered(&sieve::passing(self, bits)).less(paid)
+        self.catalog
+            .worth_covered(&sieve::passing(self, bits))
+            .less(paid)
     }
 }

@@ -13,7 +13,9 @@ use super::Issuer;
 pub(super) fn set_bits(bits: &Bits) -> impl Iterator<Item = usize> {
     bits.bytes().iter().enumerate().flat_map(|(at, &byte)| {
         let remaining = std::iter::successors(Some(byte), |rest| Some(rest & rest.wrapping_sub(1)));
-        remaining.take_while(|&rest| rest != 0).map(move |rest| at * 8 + rest.trailing_zeros() as usize)
+        remaining
+            .take_while(|&rest| rest != 0)
+            .map(move |rest| at * 8 + rest.trailing_zeros() as usize)
     })
 }
 
@@ -22,7 +24,12 @@ pub(super) fn passing(issuer: &Issuer, bits: &Bits) -> Vec<u32> {
     if let Encoding::Parity(span) = bits.encoding() {
         let planes = Planes::new(issuer.width, span);
         let mut passing = issuer.groups.members().to_vec();
-        issuer.hasher.retain(bits.salt(), parity::COUNTER, &mut passing, planes.sieve(bits.bytes()));
+        issuer.hasher.retain(
+            bits.salt(),
+            parity::COUNTER,
+            &mut passing,
+            planes.sieve(bits.bytes()),
+        );
         return passing;
     }
     let mut set = vec![false; issuer.width.get() as usize];
@@ -35,10 +42,14 @@ pub(super) fn passing(issuer: &Issuer, bits: &Bits) -> Vec<u32> {
     for block in 0..later.div_ceil(PER_BLOCK) {
         let used = later - block * PER_BLOCK;
         let spare: [bool; PER_BLOCK] = std::array::from_fn(|at| at >= used);
-        issuer.hasher.retain(bits.salt(), block as u32, &mut passing, |draw| {
-            let positions = draw.positions(issuer.width).into_iter().zip(spare);
-            positions.fold(true, |all, (bit, spare)| all & (set[usize::from(bit)] | spare))
-        });
+        issuer
+            .hasher
+            .retain(bits.salt(), block as u32, &mut passing, |draw| {
+                let positions = draw.positions(issuer.width).into_iter().zip(spare);
+                positions.fold(true, |all, (bit, spare)| {
+                    all & (set[usize::from(bit)] | spare)
+                })
+            });
     }
     passing
 }

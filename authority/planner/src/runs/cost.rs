@@ -29,7 +29,8 @@ impl Model {
             Self::Single => rate,
             // The series is exact to the last place here, and several times faster than the library call.
             Self::Expected if rate < 1.0 / 64.0 => {
-                let tail = 1.0 / 24.0 - rate * (1.0 / 120.0 - rate * (1.0 / 720.0 - rate * (1.0 / 5040.0)));
+                let tail = 1.0 / 24.0
+                    - rate * (1.0 / 120.0 - rate * (1.0 / 720.0 - rate * (1.0 / 5040.0)));
                 rate * (1.0 - rate * (0.5 - rate * (1.0 / 6.0 - rate * tail)))
             }
             Self::Expected => -(-rate).exp_m1(),
@@ -38,10 +39,17 @@ impl Model {
 
     /// The expected leak of one group, from pairs of weight and probability.
     pub fn leak(self, group: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
-        let rate: f64 = group.clone().map(|(_, probability)| self.rate(probability)).sum();
+        let rate: f64 = group
+            .clone()
+            .map(|(_, probability)| self.rate(probability))
+            .sum();
         // A document leaks when it is not bought and another is. Summing that cancels nothing.
         let leaked = |(weight, probability): (f64, f64)| {
-            let unbought = if self == Self::Expected { 1.0 - probability } else { 1.0 };
+            let unbought = if self == Self::Expected {
+                1.0 - probability
+            } else {
+                1.0
+            };
             weight * unbought * self.touched((rate - self.rate(probability)).max(0.0))
         };
         group.map(leaked).fold(0.0, |sum, part| sum + part)
@@ -69,25 +77,46 @@ pub struct Runs {
 
 impl Runs {
     /// Takes pairs of weight and probability, in falling order of probability for each unit of weight.
-    pub fn new(model: Model, list: impl DoubleEndedIterator<Item = (f64, f64)> + ExactSizeIterator + Clone) -> Self {
+    pub fn new(
+        model: Model,
+        list: impl DoubleEndedIterator<Item = (f64, f64)> + ExactSizeIterator + Clone,
+    ) -> Self {
         let count = list.len();
         let (mut sums, mut root_mass) = (vec![Sums::default(); count + 1], 0.0);
         for (at, (weight, probability)) in list.clone().enumerate().rev() {
-            let Sums { weight: weights, rate, paid } = sums[at + 1];
+            let Sums {
+                weight: weights,
+                rate,
+                paid,
+            } = sums[at + 1];
             let (rate, paid) = (rate + model.rate(probability), paid + weight * probability);
-            sums[at] = Sums { weight: weights + weight, rate, paid };
+            sums[at] = Sums {
+                weight: weights + weight,
+                rate,
+                paid,
+            };
             root_mass += (weight * probability).sqrt();
         }
         let mut end = 0;
-        let reach = list.enumerate().take_while(|_| model == Model::Expected).map(|(at, (weight, probability))| {
-            end = end.max(at + 1);
-            while end < count && (sums[at].weight - sums[end + 1].weight) * probability <= 2.0 * weight {
-                end += 1;
-            }
-            end as u32
-        });
+        let reach = list
+            .enumerate()
+            .take_while(|_| model == Model::Expected)
+            .map(|(at, (weight, probability))| {
+                end = end.max(at + 1);
+                while end < count
+                    && (sums[at].weight - sums[end + 1].weight) * probability <= 2.0 * weight
+                {
+                    end += 1;
+                }
+                end as u32
+            });
         let reach = reach.collect();
-        Self { model, sums, reach, root_mass }
+        Self {
+            model,
+            sums,
+            reach,
+            root_mass,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -106,7 +135,10 @@ impl Runs {
     }
 
     pub(super) fn leak(&self, cuts: &[usize]) -> f64 {
-        cuts.windows(2).filter(|run| run[1] - run[0] > 1).map(|run| self.cost(run[0], run[1]).max(0.0)).sum()
+        cuts.windows(2)
+            .filter(|run| run[1] - run[0] > 1)
+            .map(|run| self.cost(run[0], run[1]).max(0.0))
+            .sum()
     }
 
     /// The last end up to which runs from `start` obey the quadrangle inequality. It never falls as `start` rises.
@@ -114,7 +146,9 @@ impl Runs {
     /// The inequality holds for s documents with end probabilities a ≥ b while s ≤ 1/a + 1/b, so while s ≤ 2/a.
     #[inline]
     pub(super) fn reach(&self, start: usize) -> usize {
-        self.reach.get(start).map_or(self.len(), |&end| end as usize)
+        self.reach
+            .get(start)
+            .map_or(self.len(), |&end| end as usize)
     }
 
     /// The expected weight that is not bought, from `start` to the end.

@@ -13,8 +13,10 @@ pub(super) fn solve(runs: &Runs, bits: usize, monitor: &Monitor) -> Result<Vec<u
     for layer in 1..bits {
         monitor.reach(0.5 + 0.5 * layer as f64 / bits as f64)?;
         let mut sweep = Sweep::new(runs);
-        let steps =
-            least[..runs.len()].iter().map(|&base| sweep.step(base)).map(|(total, start)| (total, start as u32));
+        let steps = least[..runs.len()]
+            .iter()
+            .map(|&base| sweep.step(base))
+            .map(|(total, start)| (total, start as u32));
         let (totals, chosen) = std::iter::once((0.0, 0)).chain(steps).unzip();
         least = totals;
         starts.push(chosen);

@@ -33,7 +33,12 @@ pub struct Solution {
 impl Solution {
     fn exact(runs: &Runs, cuts: Vec<usize>) -> Self {
         let leak = runs.leak(&cuts);
-        Self { cuts, leak, bound: leak, optimal: true }
+        Self {
+            cuts,
+            leak,
+            bound: leak,
+            optimal: true,
+        }
     }
 }
 

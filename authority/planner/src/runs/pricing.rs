@@ -22,15 +22,27 @@ impl Cut {
 
 /// `bits` lies strictly between 1 and the length of the list.
 pub(super) fn solve(runs: &Runs, bits: usize, monitor: &Monitor) -> Result<Solution, Cancelled> {
-    let mut few = Cut { price: f64::INFINITY, cuts: vec![0, runs.len()], leak: runs.leak(&[0, runs.len()]) };
-    let mut many = Cut { price: 0.0, cuts: (0..=runs.len()).collect(), leak: 0.0 };
+    let mut few = Cut {
+        price: f64::INFINITY,
+        cuts: vec![0, runs.len()],
+        leak: runs.leak(&[0, runs.len()]),
+    };
+    let mut many = Cut {
+        price: 0.0,
+        cuts: (0..=runs.len()).collect(),
+        leak: 0.0,
+    };
     let mut guess = (runs.root_mass / bits as f64).powi(2);
     let (mut bound, mut tolerance) = (0.0, 0.0);
     for pass in 0..MAX_PASSES {
         monitor.reach(0.5 * (1.0 - 0.8_f64.powi(pass as i32)))?;
         let guessing = pass < GUESSES && many.price < guess && guess < few.price;
         // At the slope between the two cuts they tie, and anything that beats them lies between them.
-        let price = if guessing { guess } else { (few.leak - many.leak).max(0.0) / (many.runs() - few.runs()) as f64 };
+        let price = if guessing {
+            guess
+        } else {
+            (few.leak - many.leak).max(0.0) / (many.runs() - few.runs()) as f64
+        };
         let found = best_at(runs, price, monitor)?;
         let count = found.runs();
         let proved = found.leak + price * (count as f64 - bits as f64);
@@ -53,7 +65,12 @@ pub(super) fn solve(runs: &Runs, bits: usize, monitor: &Monitor) -> Result<Solut
     }
     let cuts = splice(runs, &few.cuts, &many.cuts, bits);
     let leak = runs.leak(&cuts);
-    Ok(Solution { cuts, leak, bound: bound.min(leak), optimal: leak - bound <= 1e-10 * leak + tolerance })
+    Ok(Solution {
+        cuts,
+        leak,
+        bound: bound.min(leak),
+        optimal: leak - bound <= 1e-10 * leak + tolerance,
+    })
 }
 
 fn best_at(runs: &Runs, price: f64, monitor: &Monitor) -> Result<Cut, Cancelled> {
@@ -70,7 +87,11 @@ fn best_at(runs: &Runs, price: f64, monitor: &Monitor) -> Result<Cut, Cancelled>
     let before = |&end: &usize| end.checked_sub(1).map(|last| starts[last] as usize);
     let mut cuts: Vec<_> = std::iter::successors(Some(runs.len()), before).collect();
     cuts.reverse();
-    Ok(Cut { price, leak: runs.leak(&cuts), cuts })
+    Ok(Cut {
+        price,
+        leak: runs.leak(&cuts),
+        cuts,
+    })
 }
 
 /// The best cut into `bits` runs that begins as `many` and ends as `few`.

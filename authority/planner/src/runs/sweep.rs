@@ -31,13 +31,22 @@ pub(super) struct Sweep<'a> {
 
 impl<'a> Sweep<'a> {
     pub(super) fn new(runs: &'a Runs) -> Self {
-        Self { runs, queue: VecDeque::new(), waiting: VecDeque::new(), overlong: Vec::new(), next: 0 }
+        Self {
+            runs,
+            queue: VecDeque::new(),
+            waiting: VecDeque::new(),
+            overlong: Vec::new(),
+            next: 0,
+        }
     }
 
     /// Takes the base of the next start. Returns the least total for the end just after it, and that total's start.
     #[inline]
     pub(super) fn step(&mut self, base: f64) -> (f64, usize) {
-        let start = Start { at: self.next, base };
+        let start = Start {
+            at: self.next,
+            base,
+        };
         self.next += 1;
         let end = self.next;
         self.enqueue(start);
@@ -50,7 +59,11 @@ impl<'a> Sweep<'a> {
         if self.runs.reach(start.at) < self.runs.len() {
             self.waiting.push_back(start);
         }
-        while let Some(&start) = self.waiting.front().filter(|start| self.runs.reach(start.at) < end) {
+        while let Some(&start) = self
+            .waiting
+            .front()
+            .filter(|start| self.runs.reach(start.at) < end)
+        {
             self.waiting.pop_front();
             let level = start.base + self.runs.unbought(start.at);
             while self.overlong.pop_if(|(_, older)| *older >= level).is_some() {}
@@ -85,7 +98,11 @@ impl<'a> Sweep<'a> {
             let mut ahead = (behind + stride).min(last + 1);
             while ahead - behind > 1 {
                 let middle = behind.midpoint(ahead);
-                if overtakes(middle) { ahead = middle } else { behind = middle }
+                if overtakes(middle) {
+                    ahead = middle
+                } else {
+                    behind = middle
+                }
             }
             if ahead <= last {
                 self.queue.push_back((new, ahead));
@@ -96,12 +113,17 @@ impl<'a> Sweep<'a> {
     }
 
     fn search(&self, stack: &[(Start, f64)], end: usize, best: &mut (f64, usize)) {
-        let Some((&(newest, level), older)) = stack.split_last() else { return };
+        let Some((&(newest, level), older)) = stack.split_last() else {
+            return;
+        };
         let total = self.total(newest, end);
         if total < best.0 {
             *best = (total, newest.at);
         }
-        if older.first().is_some_and(|&(_, lowest)| total - (level - lowest) < best.0) {
+        if older
+            .first()
+            .is_some_and(|&(_, lowest)| total - (level - lowest) < best.0)
+        {
             let (far, near) = older.split_at(older.len() / 2);
             self.search(far, end, best);
             self.search(near, end, best);

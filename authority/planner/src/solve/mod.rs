@@ -34,7 +34,11 @@ pub(crate) struct Solved {
 
 impl Solved {
     fn exact(groups: Vec<u32>) -> Self {
-        Self { groups, bound: 0.0, optimal: true }
+        Self {
+            groups,
+            bound: 0.0,
+            optimal: true,
+        }
     }
 }
 
@@ -65,7 +69,12 @@ pub(crate) fn solve(
 }
 
 /// The method that serves any size. There are more items than bits, and at least two bits.
-fn search(task: Task<'_>, objective: Objective, blend: Option<f64>, rng: &mut ChaCha8Rng) -> Result<Solved, Cancelled> {
+fn search(
+    task: Task<'_>,
+    objective: Objective,
+    blend: Option<f64>,
+    rng: &mut ChaCha8Rng,
+) -> Result<Solved, Cancelled> {
     match objective {
         Objective::Expected => independent::solve(task, Model::Expected, rng),
         Objective::Single => independent::solve(task, Model::Single, rng),

@@ -33,18 +33,35 @@ pub(super) fn polish(
     let round_steps = steps / rounds;
     let reach = 2 * items.div_ceil(task.bits) + 2;
     for round in 0..rounds {
-        let slack = if round == 0 { 0.0 } else { rng.random_range(0.0..2.0) / task.bits as f64 };
+        let slack = if round == 0 {
+            0.0
+        } else {
+            rng.random_range(0.0..2.0) / task.bits as f64
+        };
         let mut earlier = vec![energy * (1.0 + slack); (round_steps / (items * 30)).max(1)];
         for step in 0..round_steps {
             if step % 4096 == 0 {
-                task.monitor.reach(0.5 + 0.5 * (round * round_steps + step) as f64 / steps as f64)?;
+                task.monitor
+                    .reach(0.5 + 0.5 * (round * round_steps + step) as f64 / steps as f64)?;
             }
             let at = rng.random_range(0..items);
             let near = at.saturating_sub(reach)..(at + reach).min(items);
-            let partner = if step & 2 == 0 { rng.random_range(near) } else { rng.random_range(0..items) };
-            let (item, partner, swap) = (ranking[at] as usize, ranking[partner] as usize, step & 1 == 0);
+            let partner = if step & 2 == 0 {
+                rng.random_range(near)
+            } else {
+                rng.random_range(0..items)
+            };
+            let (item, partner, swap) = (
+                ranking[at] as usize,
+                ranking[partner] as usize,
+                step & 1 == 0,
+            );
             let from = groups[item] as usize;
-            let to = if step & 7 == 7 { rng.random_range(0..task.bits) } else { groups[partner] as usize };
+            let to = if step & 7 == 7 {
+                rng.random_range(0..task.bits)
+            } else {
+                groups[partner] as usize
+            };
             if from == to {
                 continue;
             }
@@ -71,11 +88,17 @@ pub(super) fn polish(
             earlier[slot] = earlier[slot].min(energy);
         }
     }
-    Ok(if landscape.score().1 < least { groups } else { best })
+    Ok(if landscape.score().1 < least {
+        groups
+    } else {
+        best
+    })
 }
 
 /// Guides the search for the least maximum: among plans with one maximum it prefers those with few values near it.
 pub(super) fn score_of_worst(leaks: &[f64]) -> (f64, f64) {
-    let (worst, powers) = leaks.iter().fold((0.0, 0.0), |(worst, sum), &leak| (leak.max(worst), sum + leak.powi(4)));
+    let (worst, powers) = leaks.iter().fold((0.0, 0.0), |(worst, sum), &leak| {
+        (leak.max(worst), sum + leak.powi(4))
+    });
     (worst + (powers / leaks.len() as f64).sqrt().sqrt(), worst)
 }

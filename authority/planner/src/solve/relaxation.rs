@@ -10,10 +10,20 @@ use crate::{Cancelled, runs::Model};
 const ROUNDS: usize = 16;
 
 pub(super) fn bound(task: Task<'_>, model: Model) -> Result<f64, Cancelled> {
-    let items: Vec<_> = task.problem.items.iter().map(|item| (item.weight, model.rate(item.probability))).collect();
+    let items: Vec<_> = task
+        .problem
+        .items
+        .iter()
+        .map(|item| (item.weight, model.rate(item.probability)))
+        .collect();
     let total_rate: f64 = items.iter().map(|item| item.1).sum();
     let bits = task.bits as f64;
-    let mut price = (items.iter().map(|(weight, rate)| (weight * rate).sqrt()).sum::<f64>() / bits).powi(2);
+    let mut price = (items
+        .iter()
+        .map(|(weight, rate)| (weight * rate).sqrt())
+        .sum::<f64>()
+        / bits)
+        .powi(2);
     let (mut best, mut low, mut high) = (0.0_f64, 0.0, f64::INFINITY);
     for round in 0..ROUNDS {
         task.monitor.check()?;
@@ -21,8 +31,14 @@ pub(super) fn bound(task: Task<'_>, model: Model) -> Result<f64, Cancelled> {
         for &(weight, rate) in items.iter().filter(|item| item.1 > 0.0) {
             let leaked = |group: f64| weight * (model.touched(group) - model.touched(rate));
             let cost = |group: f64| leaked(group) + price * rate / group;
-            let turn = turning_point(model, (price * rate / weight).sqrt()).max(rate).min(total_rate);
-            let group = if cost(turn) < cost(total_rate) { turn } else { total_rate };
+            let turn = turning_point(model, (price * rate / weight).sqrt())
+                .max(rate)
+                .min(total_rate);
+            let group = if cost(turn) < cost(total_rate) {
+                turn
+            } else {
+                total_rate
+            };
             leak += leaked(group);
             groups += rate / group;
         }
@@ -37,7 +53,11 @@ pub(super) fn bound(task: Task<'_>, model: Model) -> Result<f64, Cancelled> {
             high = price
         }
         let guess = price * (groups / bits).powi(2 + round as i32 / 3);
-        price = if low < guess && guess < high { guess } else { (low * high).sqrt() };
+        price = if low < guess && guess < high {
+            guess
+        } else {
+            (low * high).sqrt()
+        };
         if !price.is_normal() {
             break;
         }

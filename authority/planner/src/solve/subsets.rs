@@ -9,13 +9,26 @@ use crate::{Cancelled, Objective};
 pub(super) const MAX_ITEMS: usize = 13;
 
 /// For any objective whose value is put together from its groups.
-pub(super) fn solve(task: Task<'_>, objective: Objective, rng: &mut impl RngCore) -> Result<Vec<u32>, Cancelled> {
+pub(super) fn solve(
+    task: Task<'_>,
+    objective: Objective,
+    rng: &mut impl RngCore,
+) -> Result<Vec<u32>, Cancelled> {
     let mut items: Vec<u32> = (0..task.problem.len() as u32).collect();
     items.shuffle(rng);
-    let members =
-        |set: usize| items.iter().enumerate().filter(move |(at, _)| set >> at & 1 == 1).map(|(_, &item)| item);
+    let members = |set: usize| {
+        items
+            .iter()
+            .enumerate()
+            .filter(move |(at, _)| set >> at & 1 == 1)
+            .map(|(_, &item)| item)
+    };
     let all = (1_usize << items.len()) - 1;
-    let cost = |set| task.monitor.check().map(|()| objective.of_group(task.problem, &members(set).collect::<Vec<_>>()));
+    let cost = |set| {
+        task.monitor
+            .check()
+            .map(|()| objective.of_group(task.problem, &members(set).collect::<Vec<_>>()))
+    };
     let costs = (0..=all).map(cost).collect::<Result<Vec<_>, _>>()?;
 
     // Layer k holds, for each set, its least value in k + 1 groups, and the group that has its lowest item.
@@ -25,9 +38,18 @@ pub(super) fn solve(task: Task<'_>, objective: Objective, rng: &mut impl RngCore
         let before = &layers[layer - 1];
         let best = |set: usize| {
             let others = set & set.wrapping_sub(1);
-            let rests = std::iter::successors(Some(others), |&rest| rest.checked_sub(1).map(|less| less & others));
-            let split = rests.map(|rest| (objective.join(costs[set ^ rest], before[rest].0), set ^ rest));
-            split.fold((f64::INFINITY, set), |best, one| if one.0 < best.0 { one } else { best })
+            let rests = std::iter::successors(Some(others), |&rest| {
+                rest.checked_sub(1).map(|less| less & others)
+            });
+            let split = rests.map(|rest| {
+                (
+                    objective.join(costs[set ^ rest], before[rest].0),
+                    set ^ rest,
+                )
+            });
+            split.fold((f64::INFINITY, set), |best, one| {
+                if one.0 < best.0 { one } else { best }
+            })
         };
         layers.push((0..=all).map(best).collect());
     }

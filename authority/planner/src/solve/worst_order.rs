@@ -15,7 +15,9 @@ pub(super) fn solve(task: Task<'_>, rng: &mut ChaCha8Rng) -> Result<Solved, Canc
     let mut groups = independent::ignoring_prices(task, Model::Expected, rng)?.groups;
     let mut sizes = vec![0; task.bits];
     groups.iter().for_each(|&group| sizes[group as usize] += 1);
-    let mut unused: Vec<_> = (0..task.bits as u32).filter(|&group| sizes[group as usize] == 0).collect();
+    let mut unused: Vec<_> = (0..task.bits as u32)
+        .filter(|&group| sizes[group as usize] == 0)
+        .collect();
     for group in &mut groups {
         if sizes[*group as usize] > 1
             && let Some(empty) = unused.pop()

@@ -5,8 +5,13 @@ use bitcard_support::{printable, words};
 
 use crate::chart::Chart;
 
-const TABS: &[(&str, &str)] =
-    &[("/", "Overview"), ("/fleet", "Fleet"), ("/epochs", "Epochs"), ("/desk", "Help desk"), ("/audit", "Audit log")];
+const TABS: &[(&str, &str)] = &[
+    ("/", "Overview"),
+    ("/fleet", "Fleet"),
+    ("/epochs", "Epochs"),
+    ("/desk", "Help desk"),
+    ("/audit", "Audit log"),
+];
 
 #[derive(Template)]
 #[template(path = "page.html")]
@@ -25,7 +30,11 @@ pub(super) struct Page {
 
 impl Page {
     pub(super) fn new(tab: &'static str, title: impl AsRef<str>) -> Self {
-        Self { title: printable(title.as_ref()), tab, sections: Vec::new() }
+        Self {
+            title: printable(title.as_ref()),
+            tab,
+            sections: Vec::new(),
+        }
     }
 
     pub(super) fn with(mut self, section: impl Into<Option<Section>>) -> Self {
@@ -44,11 +53,17 @@ pub(super) struct Section {
 
 impl Section {
     pub(super) fn new(heading: &'static str) -> Self {
-        Self { heading, ..Self::default() }
+        Self {
+            heading,
+            ..Self::default()
+        }
     }
 
     pub(super) fn notices(notices: impl IntoIterator<Item = Cell>) -> Self {
-        Self { blocks: notices.into_iter().map(Block::Notice).collect(), ..Self::default() }
+        Self {
+            blocks: notices.into_iter().map(Block::Notice).collect(),
+            ..Self::default()
+        }
     }
 
     /// It stands beside another where there is room.
@@ -67,15 +82,25 @@ impl Section {
     }
 
     fn tag(&self) -> &'static str {
-        if self.heading.is_empty() { "div" } else { "section" }
+        if self.heading.is_empty() {
+            "div"
+        } else {
+            "section"
+        }
     }
 }
 
 pub(super) enum Block {
     Text(Cell),
     Notice(Cell),
-    Facts { facts: Vec<(&'static str, Cell)>, tiles: bool },
-    Table { header: Vec<&'static str>, rows: Vec<Vec<Cell>> },
+    Facts {
+        facts: Vec<(&'static str, Cell)>,
+        tiles: bool,
+    },
+    Table {
+        header: Vec<&'static str>,
+        rows: Vec<Vec<Cell>>,
+    },
     Chart(Chart),
     Actions(Vec<Cell>),
     Secret(String),
@@ -88,7 +113,13 @@ pub(super) fn text(text: impl Into<Cell>) -> Block {
 
 /// Those without a value are left out.
 pub(super) fn facts(facts: impl IntoIterator<Item = (&'static str, Cell)>) -> Block {
-    Block::Facts { facts: facts.into_iter().filter(|fact| !fact.1.text.is_empty()).collect(), tiles: false }
+    Block::Facts {
+        facts: facts
+            .into_iter()
+            .filter(|fact| !fact.1.text.is_empty())
+            .collect(),
+        tiles: false,
+    }
 }
 
 /// `empty` stands in for a table without rows, and says what to do next.
@@ -101,7 +132,10 @@ pub(super) fn table<const N: usize>(
     if rows.is_empty() {
         text(Cell::from(empty).tone(Tone::Quiet))
     } else {
-        Block::Table { header: header.into(), rows }
+        Block::Table {
+            header: header.into(),
+            rows,
+        }
     }
 }
 
@@ -142,7 +176,10 @@ impl Cell {
 
 impl From<&str> for Cell {
     fn from(text: &str) -> Self {
-        Self { text: printable(text), ..Self::default() }
+        Self {
+            text: printable(text),
+            ..Self::default()
+        }
     }
 }
 
@@ -171,17 +208,29 @@ impl<T: Into<Cell>> From<Option<T>> for Cell {
 }
 
 pub(super) fn when(seconds: impl Into<Option<u64>>) -> Cell {
-    words::time(seconds.into()).replace('T', " ").replace('Z', " UTC").into()
+    words::time(seconds.into())
+        .replace('T', " ")
+        .replace('Z', " UTC")
+        .into()
 }
 
 /// The path is ours, so whatever users wrote stays in the query.
 pub(super) fn address(path: &'static str, query: &[(&str, &str)]) -> String {
-    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
-    if query.is_empty() { path.into() } else { format!("{path}?{query}") }
+    let query = form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(query)
+        .finish();
+    if query.is_empty() {
+        path.into()
+    } else {
+        format!("{path}?{query}")
+    }
 }
 
 pub(super) fn link(text: impl Into<Cell>, path: &'static str, query: &[(&str, &str)]) -> Cell {
-    Cell { link: Some(address(path, query)), ..text.into() }
+    Cell {
+        link: Some(address(path, query)),
+        ..text.into()
+    }
 }
 
 pub(super) struct Form {
@@ -209,15 +258,34 @@ pub(super) enum Input {
 
 impl Form {
     pub(super) fn get(action: &'static str, button: impl Into<String>) -> Self {
-        Self { action, post: false, button: button.into(), fields: Vec::new() }
+        Self {
+            action,
+            post: false,
+            button: button.into(),
+            fields: Vec::new(),
+        }
     }
 
     pub(super) fn post(action: &'static str, button: impl Into<String>) -> Self {
-        Self { post: true, ..Self::get(action, button) }
+        Self {
+            post: true,
+            ..Self::get(action, button)
+        }
     }
 
-    pub(super) fn field(mut self, input: Input, name: &'static str, label: &'static str, value: impl ToString) -> Self {
-        self.fields.push(Field { name, label, value: value.to_string(), input });
+    pub(super) fn field(
+        mut self,
+        input: Input,
+        name: &'static str,
+        label: &'static str,
+        value: impl ToString,
+    ) -> Self {
+        self.fields.push(Field {
+            name,
+            label,
+            value: value.to_string(),
+            input,
+        });
         self
     }
 

@@ -43,14 +43,27 @@ pub(crate) struct Console {
 impl Console {
     /// `host` is the name under which this member is reached from beyond loopback.
     pub(crate) fn new(authority: Arc<Authority>, address: SocketAddr, host: &str) -> Self {
-        let url =
-            if address.ip().is_loopback() { format!("http://{address}") } else { format!("{host}:{}", address.port()) };
-        Self { services: Services(authority), sessions: Sessions::default(), links: Sessions::default(), address, url }
+        let url = if address.ip().is_loopback() {
+            format!("http://{address}")
+        } else {
+            format!("{host}:{}", address.port())
+        };
+        Self {
+            services: Services(authority),
+            sessions: Sessions::default(),
+            links: Sessions::default(),
+            address,
+            url,
+        }
     }
 
     pub(crate) fn sign_in_link(&self, token: &Token) -> Option<String> {
         let caller = Caller::with_token(&self.services.0.node.state(), &token.0).ok()?;
-        Some(format!("{}/sign-in?link={}", self.url, self.links.begin(caller)))
+        Some(format!(
+            "{}/sign-in?link={}",
+            self.url,
+            self.links.begin(caller)
+        ))
     }
 
     fn has_tls(&self) -> bool {
@@ -58,7 +71,11 @@ impl Console {
     }
 
     /// Serves until the authority stops.
-    pub(crate) async fn serve(self: Arc<Self>, listener: TcpListener, acceptor: TlsAcceptor) -> anyhow::Result<()> {
+    pub(crate) async fn serve(
+        self: Arc<Self>,
+        listener: TcpListener,
+        acceptor: TlsAcceptor,
+    ) -> anyhow::Result<()> {
         let turns = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         let accepting = async {
             if self.has_tls() {
@@ -83,7 +100,8 @@ impl Console {
     ) {
         let (this, turn) = (self.clone(), turns.clone().acquire_owned().await);
         tokio::spawn(async move {
-            let answer = service_fn(|request| async { Ok::<_, Infallible>(this.answer(request).await) });
+            let answer =
+                service_fn(|request| async { Ok::<_, Infallible>(this.answer(request).await) });
             let mut server = http1::Builder::new();
             let serving = server
                 .timer(TokioTimer::new())

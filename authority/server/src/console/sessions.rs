@@ -36,20 +36,37 @@ impl Sessions {
     pub(super) fn begin(&self, caller: Caller) -> String {
         let (secret, mut all) = (draw_secret(), lock(&self.0));
         all.retain(|_, session| session.began.elapsed() < LIFETIME);
-        let own = || all.iter().filter(|(_, session)| session.caller.name == caller.name);
-        let oldest = own().min_by_key(|(_, session)| session.began).map(|(&key, _)| key);
+        let own = || {
+            all.iter()
+                .filter(|(_, session)| session.caller.name == caller.name)
+        };
+        let oldest = own()
+            .min_by_key(|(_, session)| session.began)
+            .map(|(&key, _)| key);
         if let Some(oldest) = oldest.filter(|_| own().count() >= PER_TOKEN) {
             all.remove(&oldest);
         }
-        all.insert(Hash::of(secret.as_bytes()), Session { caller, csrf: draw_secret(), began: Instant::now() });
+        all.insert(
+            Hash::of(secret.as_bytes()),
+            Session {
+                caller,
+                csrf: draw_secret(),
+                began: Instant::now(),
+            },
+        );
         secret
     }
 
     pub(super) fn find(&self, secret: &str) -> Option<Session> {
-        lock(&self.0).get(&Hash::of(secret.as_bytes())).filter(|session| session.began.elapsed() < LIFETIME).cloned()
+        lock(&self.0)
+            .get(&Hash::of(secret.as_bytes()))
+            .filter(|session| session.began.elapsed() < LIFETIME)
+            .cloned()
     }
 
     pub(super) fn end(&self, secret: &str) -> Option<Session> {
-        lock(&self.0).remove(&Hash::of(secret.as_bytes())).filter(|session| session.began.elapsed() < LIFETIME)
+        lock(&self.0)
+            .remove(&Hash::of(secret.as_bytes()))
+            .filter(|session| session.began.elapsed() < LIFETIME)
     }
 }

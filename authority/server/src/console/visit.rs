@@ -41,14 +41,25 @@ impl Fields {
         self.0.get(name).map_or("", |value| value.trim())
     }
 
-    pub(super) fn optional<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<Option<T>, Status> {
+    pub(super) fn optional<T: FromStr<Err: std::fmt::Display>>(
+        &self,
+        name: &str,
+    ) -> Result<Option<T>, Status> {
         let text = self.text(name);
-        let bad = |cause| Status::invalid_argument(format!("{} will not do for {name}: {cause}", quoted(text)));
-        (!text.is_empty()).then(|| text.parse().map_err(bad)).transpose()
+        let bad = |cause| {
+            Status::invalid_argument(format!("{} will not do for {name}: {cause}", quoted(text)))
+        };
+        (!text.is_empty())
+            .then(|| text.parse().map_err(bad))
+            .transpose()
     }
 
-    pub(super) fn required<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T, Status> {
-        self.optional(name)?.ok_or_else(|| Status::invalid_argument(format!("the {name} is missing")))
+    pub(super) fn required<T: FromStr<Err: std::fmt::Display>>(
+        &self,
+        name: &str,
+    ) -> Result<T, Status> {
+        self.optional(name)?
+            .ok_or_else(|| Status::invalid_argument(format!("the {name} is missing")))
     }
 }
 
@@ -72,13 +83,20 @@ impl Visit {
     }
 
     pub(super) async fn status(&self) -> Result<v1::GetStatusResponse, Status> {
-        Ok(self.services.get_status(self.ask(v1::GetStatusRequest {})).await?.into_inner())
+        Ok(self
+            .services
+            .get_status(self.ask(v1::GetStatusRequest {}))
+            .await?
+            .into_inner())
     }
 
     pub(super) async fn enforcers(&self) -> Result<Vec<v1::Enforcer>, Status> {
         let (mut all, mut page_token) = (Vec::new(), String::new());
         loop {
-            let request = self.ask(v1::ListEnforcersRequest { page_size: 0, page_token });
+            let request = self.ask(v1::ListEnforcersRequest {
+                page_size: 0,
+                page_token,
+            });
             let page = self.services.list_enforcers(request).await?.into_inner();
             all.extend(page.enforcers);
             page_token = page.next_page_token;
@@ -90,9 +108,16 @@ impl Visit {
 
     /// Links to the first and the next page of a list, which keep the fields named.
     pub(super) fn pager(&self, path: &'static str, kept: &[&str], next: &str) -> Option<Block> {
-        let mut query: Vec<_> = kept.iter().map(|&name| (name, self.fields.text(name))).collect();
-        let first = (!self.fields.text("page").is_empty()).then(|| link("First page", path, &query));
+        let mut query: Vec<_> = kept
+            .iter()
+            .map(|&name| (name, self.fields.text(name)))
+            .collect();
+        let first =
+            (!self.fields.text("page").is_empty()).then(|| link("First page", path, &query));
         query.push(("page", next));
-        actions([first, (!next.is_empty()).then(|| link("Next page", path, &query))])
+        actions([
+            first,
+            (!next.is_empty()).then(|| link("Next page", path, &query)),
+        ])
     }
 }

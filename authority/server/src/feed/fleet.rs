@@ -76,11 +76,17 @@ impl Fleet {
     pub(crate) fn hear(&self, heard: Heard, own: bool) {
         let mut all = self.lock();
         let sessions = all.entry(heard.name.clone()).or_default();
-        let before =
-            sessions.iter().position(|known| known.heard.session == heard.session).map(|at| sessions.remove(at));
+        let before = sessions
+            .iter()
+            .position(|known| known.heard.session == heard.session)
+            .map(|at| sessions.remove(at));
         let changed = before.is_none_or(|before| before.heard.standing != heard.standing);
         sessions.retain(|other| other.is_connected() || other.news);
-        sessions.push(Session { heard, seen: Instant::now(), news: own });
+        sessions.push(Session {
+            heard,
+            seen: Instant::now(),
+            news: own,
+        });
         drop(all);
         if changed {
             self.changed.send_replace(());
@@ -91,11 +97,18 @@ impl Fleet {
     pub(crate) fn reports(&self, name: &str) -> Vec<Heard> {
         let all = self.lock();
         let sessions = all.get(name).map_or(&[][..], Vec::as_slice);
-        let mut open: Vec<_> = sessions.iter().filter(|one| one.is_connected()).map(|one| one.heard.clone()).collect();
+        let mut open: Vec<_> = sessions
+            .iter()
+            .filter(|one| one.is_connected())
+            .map(|one| one.heard.clone())
+            .collect();
         open.sort_by_key(|heard| heard.standing.held.map(|held| held.0));
         if let (true, Some(last)) = (open.is_empty(), sessions.last()) {
             open.push(Heard {
-                standing: Standing { connected: false, ..last.heard.standing.clone() },
+                standing: Standing {
+                    connected: false,
+                    ..last.heard.standing.clone()
+                },
                 ..last.heard.clone()
             });
         }
@@ -103,22 +116,41 @@ impl Fleet {
     }
 
     /// The enforcers that do not hold a revision, or cannot use an epoch.
-    pub(crate) fn laggards(&self, state: &State, needs: Revision, epoch: Option<EpochId>) -> Vec<v1::Laggard> {
+    pub(crate) fn laggards(
+        &self,
+        state: &State,
+        needs: Revision,
+        epoch: Option<EpochId>,
+    ) -> Vec<v1::Laggard> {
         let all = self.lock();
         let laggard = |enforcer: &Credential| {
             let sessions = all.get(&enforcer.name).map_or(&[][..], Vec::as_slice);
-            let mut open = sessions.iter().filter(|session| session.is_connected()).peekable();
+            let mut open = sessions
+                .iter()
+                .filter(|session| session.is_connected())
+                .peekable();
             let (lag, reason) = match (open.peek(), sessions.last()) {
-                (Some(_), _) => open.filter_map(|one| lag(&one.heard.standing, needs, epoch)).max()?,
+                (Some(_), _) => open
+                    .filter_map(|one| lag(&one.heard.standing, needs, epoch))
+                    .max()?,
                 // What it acknowledged is on its disk, and it will start from that.
-                (None, Some(Session { heard: Heard { standing, .. }, .. }))
-                    if standing.disk_error.is_empty() && lag(standing, needs, epoch).is_none() =>
-                {
+                (
+                    None,
+                    Some(Session {
+                        heard: Heard { standing, .. },
+                        ..
+                    }),
+                ) if standing.disk_error.is_empty() && lag(standing, needs, epoch).is_none() => {
                     return None;
                 }
                 (None, _) => (v1::Lag::Offline, String::new()),
             };
-            Some(v1::Laggard { name: enforcer.name.clone(), site: enforcer.site.clone(), lag: lag.into(), reason })
+            Some(v1::Laggard {
+                name: enforcer.name.clone(),
+                site: enforcer.site.clone(),
+                lag: lag.into(),
+                reason,
+            })
         };
         state.enforcers().filter_map(laggard).collect()
     }
@@ -129,12 +161,20 @@ impl Fleet {
         for sessions in all.values() {
             let open = sessions.iter().filter(|session| session.is_connected());
             let last = sessions.last().filter(|_| open.clone().next().is_none());
-            for (reason, &count) in open.chain(last).flat_map(|session| &session.heard.decisions) {
+            for (reason, &count) in open
+                .chain(last)
+                .flat_map(|session| &session.heard.decisions)
+            {
                 let total = decisions.entry(reason.clone()).or_default();
                 *total = total.saturating_add(count);
             }
         }
-        (decisions, all.values().filter(|sessions| sessions.iter().any(Session::is_connected)).count())
+        (
+            decisions,
+            all.values()
+                .filter(|sessions| sessions.iter().any(Session::is_connected))
+                .count(),
+        )
     }
 
     /// Tells the other members what is new, so that any of them can wait for the whole fleet. A report that is lost
@@ -143,17 +183,29 @@ impl Fleet {
         loop {
             tokio::time::sleep(GOSSIP_INTERVAL).await;
             let state = node.state();
-            let others: Vec<_> = state.meta.members.iter().filter(|(id, _)| **id != node.id).collect();
+            let others: Vec<_> = state
+                .meta
+                .members
+                .iter()
+                .filter(|(id, _)| **id != node.id)
+                .collect();
             let mut news = Vec::new();
             self.lock().retain(|name, sessions| {
-                let fresh = sessions.iter_mut().filter_map(|one| std::mem::take(&mut one.news).then_some(&one.heard));
+                let fresh = sessions
+                    .iter_mut()
+                    .filter_map(|one| std::mem::take(&mut one.news).then_some(&one.heard));
                 news.extend(fresh.filter(|_| !others.is_empty()).cloned());
                 state.credentials.contains_key(name)
             });
-            for call in news.chunks(100).map(|batch| Arc::new(Call::Gossip(batch.to_vec()))) {
+            for call in news
+                .chunks(100)
+                .map(|batch| Arc::new(Call::Gossip(batch.to_vec())))
+            {
                 for &(&id, address) in &others {
                     let (peer, call) = (node.peers.at(id, address), call.clone());
-                    tokio::spawn(async move { peer.call_within::<()>(Duration::from_secs(1), &call).await });
+                    tokio::spawn(async move {
+                        peer.call_within::<()>(Duration::from_secs(1), &call).await
+                    });
                 }
             }
         }
@@ -162,7 +214,10 @@ impl Fleet {
 
 fn lag(standing: &Standing, needs: Revision, epoch: Option<EpochId>) -> Option<(v1::Lag, String)> {
     let holds = standing.held.is_some_and(|(revision, _)| revision >= needs);
-    match (epoch.and_then(|epoch| standing.unusable.get(&epoch.0)), &standing.refusal) {
+    match (
+        epoch.and_then(|epoch| standing.unusable.get(&epoch.0)),
+        &standing.refusal,
+    ) {
         (Some(reason), _) => Some((v1::Lag::Refused, reason.clone())),
         _ if holds && epoch.is_none_or(|epoch| standing.epochs.contains(&epoch.0)) => None,
         (_, Some(reason)) => Some((v1::Lag::Refused, reason.clone())),

@@ -32,13 +32,21 @@ pub(crate) struct Outbox {
 
 impl Default for Outbox {
     fn default() -> Self {
-        Self { large: Semaphore::new(LARGE_AT_ONCE), snapshot: Mutex::default(), heartbeat: Mutex::default() }
+        Self {
+            large: Semaphore::new(LARGE_AT_ONCE),
+            snapshot: Mutex::default(),
+            heartbeat: Mutex::default(),
+        }
     }
 }
 
 impl Outbox {
     /// A snapshot from `oldest` on that the log leads on from. One that is still being sent elsewhere will do.
-    pub(super) async fn snapshot(&self, state: Arc<State>, oldest: Revision) -> Result<Arc<Snapshot>> {
+    pub(super) async fn snapshot(
+        &self,
+        state: Arc<State>,
+        oldest: Revision,
+    ) -> Result<Arc<Snapshot>> {
         let mut shared = self.snapshot.lock().await;
         let usable = |held: &Arc<Snapshot>| {
             held.revision >= state.meta.revision
@@ -49,10 +57,19 @@ impl Outbox {
         }
         let snapshot = blocking(move || {
             let statement = statement(&state, HeaderKind::Snapshot, bitcard_support::now());
-            let sealed = state.signing_key()?.signer.seal(statement, to_parts(state.policy.snapshot()));
-            Ok(Arc::new(Snapshot { revision: state.meta.revision, head: state.meta.head, sealed }))
+            let sealed = state
+                .signing_key()?
+                .signer
+                .seal(statement, to_parts(state.policy.snapshot()));
+            Ok(Arc::new(Snapshot {
+                revision: state.meta.revision,
+                head: state.meta.head,
+                sealed,
+            }))
         });
-        snapshot.await.inspect(|snapshot| *shared = Arc::downgrade(snapshot))
+        snapshot
+            .await
+            .inspect(|snapshot| *shared = Arc::downgrade(snapshot))
     }
 
     /// The signed word that this state was current at `time`.
@@ -61,11 +78,20 @@ impl Outbox {
         if let Some((_, sealed)) = shared.as_ref().filter(|(held, _)| *held == wanted) {
             return Ok(sealed.clone());
         }
-        let sealed = state.signing_key()?.signer.seal(statement(state, HeaderKind::Heartbeat, time), Vec::new());
+        let sealed = state
+            .signing_key()?
+            .signer
+            .seal(statement(state, HeaderKind::Heartbeat, time), Vec::new());
         Ok(shared.insert((wanted, sealed)).1.clone())
     }
 }
 
 fn statement(state: &State, kind: HeaderKind, time: Timestamp) -> Statement {
-    Statement { kind, revision: state.meta.revision, chain: state.meta.head, state_hash: state.meta.state_hash, time }
+    Statement {
+        kind,
+        revision: state.meta.revision,
+        chain: state.meta.head,
+        state_hash: state.meta.state_hash,
+        time,
+    }
 }

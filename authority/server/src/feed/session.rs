@@ -45,7 +45,10 @@ impl Cue {
     fn of(report: &v1::SubscribeRequest) -> Self {
         let head = |held: &v1::Held| Hash(held.head[..].try_into().unwrap_or_default());
         Self {
-            held: report.held.as_ref().map(|held| (bitcard_proto::revision(held.revision), head(held))),
+            held: report
+                .held
+                .as_ref()
+                .map(|held| (bitcard_proto::revision(held.revision), head(held))),
             refusal: report.refusal.as_ref().map(|refusal| refusal.count),
             wants_snapshot: report.wants_snapshot,
         }
@@ -67,12 +70,21 @@ pub(crate) async fn run(
     mut inbound: Streaming<v1::SubscribeRequest>,
     out: Sender,
 ) {
-    let session = Session { authority, caller, out, id: rand::random(), snapshots: AtomicU64::new(0) };
+    let session = Session {
+        authority,
+        caller,
+        out,
+        id: rand::random(),
+        snapshots: AtomicU64::new(0),
+    };
     let mut last = None;
     let served = async {
         let first = next(&mut inbound).await?;
         if session.authority.fleet.reports(&session.caller.name).len() >= MAX_SESSIONS {
-            return Err(Error::Limit(format!("{MAX_SESSIONS} streams use this enforcer's token already")).into());
+            return Err(Error::Limit(format!(
+                "{MAX_SESSIONS} streams use this enforcer's token already"
+            ))
+            .into());
         }
         tracing::info!(enforcer = ?session.caller.name, "an enforcer connected");
         let cues = watch::Sender::new(Cue::of(&first));
@@ -93,7 +105,9 @@ pub(crate) async fn run(
     }
 }
 
-async fn next(inbound: &mut Streaming<v1::SubscribeRequest>) -> Result<v1::SubscribeRequest, Status> {
+async fn next(
+    inbound: &mut Streaming<v1::SubscribeRequest>,
+) -> Result<v1::SubscribeRequest, Status> {
     let report = timeout(SILENCE_LIMIT, inbound.message()).await;
     report
         .map_err(|_| Status::deadline_exceeded("the enforcer fell silent"))??
@@ -111,14 +125,23 @@ impl Session {
         let name = &self.caller.name;
         loop {
             let heard = reports::heard(name, self.id, self.snapshots.load(Relaxed), &report);
-            if heard.standing.refusal != last.as_ref().and_then(|last| last.standing.refusal.clone()) {
+            if heard.standing.refusal
+                != last.as_ref().and_then(|last| last.standing.refusal.clone())
+            {
                 tracing::warn!(enforcer = ?name, refusal = ?heard.standing.refusal, "an enforcer's refusal changed");
             }
             self.authority.fleet.hear(last.insert(heard).clone(), true);
             let cue = Cue::of(&report);
             // Only the first report says where to start; later acknowledgements need no answer.
-            cues.send_if_modified(|old| Cue { held: cue.held, ..std::mem::replace(old, cue) } != cue);
-            if let Some(serial) = reports::count_strikes(&self.authority, name, &report.strikes).await? {
+            cues.send_if_modified(|old| {
+                Cue {
+                    held: cue.held,
+                    ..std::mem::replace(old, cue)
+                } != cue
+            });
+            if let Some(serial) =
+                reports::count_strikes(&self.authority, name, &report.strikes).await?
+            {
                 self.send(Piece::StrikesConfirmed(serial)).await?;
             }
             reports::judge_canary(&self.authority, name, report.denials).await?;
@@ -130,34 +153,56 @@ impl Session {
         let mut changes = self.authority.node.changes();
         let mut backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(60));
         let (mut sent, mut answered) = (cues.borrow().held, None);
-        let (mut resume, mut beat, mut next_snapshot) = (Instant::now(), Instant::now(), Instant::now());
+        let (mut resume, mut beat, mut next_snapshot) =
+            (Instant::now(), Instant::now(), Instant::now());
         loop {
-            let (cue, state, now) = (*cues.borrow_and_update(), changes.borrow_and_update().clone(), Instant::now());
-            if cue.refusal.is_some() && cue.refusal != std::mem::replace(&mut answered, cue.refusal) {
+            let (cue, state, now) = (
+                *cues.borrow_and_update(),
+                changes.borrow_and_update().clone(),
+                Instant::now(),
+            );
+            if cue.refusal.is_some() && cue.refusal != std::mem::replace(&mut answered, cue.refusal)
+            {
                 // Sending the same again would be refused again. A snapshot may mend it, after a growing pause.
                 (sent, resume) = (None, now + backoff.pause());
             } else if cue.wants_snapshot && now >= next_snapshot {
                 (sent, next_snapshot) = (None, now + SNAPSHOT_INTERVAL);
             }
             // An enforcer that is ahead has been to a fresher member, and this one will get there.
-            let held = sent.or(cue.held).map_or(Revision::default(), |(revision, _)| revision);
-            let due =
-                now >= resume && sent != Some((state.meta.revision, state.meta.head)) && held <= state.meta.revision;
+            let held = sent
+                .or(cue.held)
+                .map_or(Revision::default(), |(revision, _)| revision);
+            let due = now >= resume
+                && sent != Some((state.meta.revision, state.meta.head))
+                && held <= state.meta.revision;
             if due {
-                sent = Some(match sent.and_then(|(revision, head)| state.log.after(revision, head)) {
-                    Some(change) => {
-                        let _turn =
-                            if change.sealed.bytes() > 2 * CHUNK_BYTES { Some(self.turn().await?) } else { None };
-                        self.send_all(&change.sealed).await.map(|()| (change.revision, change.head))?
-                    }
-                    None => {
-                        drop(state);
-                        let _turn = self.turn().await?;
-                        let snapshot = self.authority.outbox.snapshot(self.authority.node.state(), held).await?;
-                        self.snapshots.fetch_add(1, Relaxed);
-                        self.send_all(&snapshot.sealed).await.map(|()| (snapshot.revision, snapshot.head))?
-                    }
-                });
+                sent = Some(
+                    match sent.and_then(|(revision, head)| state.log.after(revision, head)) {
+                        Some(change) => {
+                            let _turn = if change.sealed.bytes() > 2 * CHUNK_BYTES {
+                                Some(self.turn().await?)
+                            } else {
+                                None
+                            };
+                            self.send_all(&change.sealed)
+                                .await
+                                .map(|()| (change.revision, change.head))?
+                        }
+                        None => {
+                            drop(state);
+                            let _turn = self.turn().await?;
+                            let snapshot = self
+                                .authority
+                                .outbox
+                                .snapshot(self.authority.node.state(), held)
+                                .await?;
+                            self.snapshots.fetch_add(1, Relaxed);
+                            self.send_all(&snapshot.sealed)
+                                .await
+                                .map(|()| (snapshot.revision, snapshot.head))?
+                        }
+                    },
+                );
                 continue;
             }
             drop(state);
@@ -166,7 +211,12 @@ impl Session {
                 beat = now + HEARTBEAT;
             }
             let wake = if resume > now { beat.min(resume) } else { beat };
-            let news = async { changes.wait_for(|state| state.meta.revision > held && now >= resume).await.is_ok() };
+            let news = async {
+                changes
+                    .wait_for(|state| state.meta.revision > held && now >= resume)
+                    .await
+                    .is_ok()
+            };
             tokio::select! {
                 running = news => if !running { return Err(Error::stopping().into()) },
                 _ = cues.changed() => {}
@@ -188,7 +238,14 @@ impl Session {
 
     async fn heartbeat(&self) -> Result<(), Status> {
         let time = self.authority.vouched_at()?;
-        self.send_all(&self.authority.outbox.heartbeat(&self.authority.node.state(), time).await?).await
+        self.send_all(
+            &self
+                .authority
+                .outbox
+                .heartbeat(&self.authority.node.state(), time)
+                .await?,
+        )
+        .await
     }
 
     async fn send_all(&self, sealed: &Sealed) -> Result<(), Status> {
@@ -200,7 +257,13 @@ impl Session {
     }
 
     async fn send(&self, piece: Piece) -> Result<(), Status> {
-        let sent = self.out.send_timeout(Ok(v1::SubscribeResponse { piece: Some(piece) }), SILENCE_LIMIT).await;
+        let sent = self
+            .out
+            .send_timeout(
+                Ok(v1::SubscribeResponse { piece: Some(piece) }),
+                SILENCE_LIMIT,
+            )
+            .await;
         sent.map_err(|_| Status::deadline_exceeded("the enforcer stopped reading"))
     }
 }

@@ -22,9 +22,15 @@ impl Caller {
     pub(crate) fn with_token(state: &State, token: &str) -> Result<Self, Status> {
         let token = Hash::of(token.as_bytes());
         match state.holder(token, bitcard_support::now()) {
-            Some(holder) => Ok(Self { name: holder.name.clone(), role: holder.role, token }),
+            Some(holder) => Ok(Self {
+                name: holder.name.clone(),
+                role: holder.role,
+                token,
+            }),
             None if state.is_founded() => Err(unknown()),
-            None => Err(Status::unavailable("this member has no copy of the library yet")),
+            None => Err(Status::unavailable(
+                "this member has no copy of the library yet",
+            )),
         }
     }
 
@@ -34,7 +40,11 @@ impl Caller {
         if roles.iter().any(|&role| caller.role.includes(role)) {
             return Ok(caller.clone());
         }
-        let needed = roles.iter().map(|role| role.name()).collect::<Vec<_>>().join(" or ");
+        let needed = roles
+            .iter()
+            .map(|role| role.name())
+            .collect::<Vec<_>>()
+            .join(" or ");
         Err(Status::permission_denied(format!(
             "this needs the role {needed}, and the token has the role {}",
             caller.role.name()
@@ -43,7 +53,10 @@ impl Caller {
 
     /// A long call must not outlive its token.
     pub(crate) fn recheck(&self, state: &State) -> Result<(), Status> {
-        state.holder(self.token, bitcard_support::now()).map(drop).ok_or_else(unknown)
+        state
+            .holder(self.token, bitcard_support::now())
+            .map(drop)
+            .ok_or_else(unknown)
     }
 }
 
@@ -61,14 +74,23 @@ pub(super) struct Guard(pub(super) Arc<Authority>);
 
 impl Interceptor for Guard {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        let header =
-            request.metadata().get("authorization").and_then(|value| value.to_str().ok()).ok_or_else(missing)?;
-        let (_, token) =
-            header.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).ok_or_else(missing)?;
+        let header = request
+            .metadata()
+            .get("authorization")
+            .and_then(|value| value.to_str().ok())
+            .ok_or_else(missing)?;
+        let (_, token) = header
+            .split_once(' ')
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+            .ok_or_else(missing)?;
         // Hashes are compared, so the time taken says nothing of the token.
         let hash = Hash::of(token.as_bytes());
         let caller = match hash == Hash::of(self.0.peer_token.0.as_bytes()) {
-            true => Caller { name: "(peer)".into(), role: Role::Peer, token: hash },
+            true => Caller {
+                name: "(peer)".into(),
+                role: Role::Peer,
+                token: hash,
+            },
             false => Caller::with_token(&self.0.node.state(), token)?,
         };
         request.extensions_mut().insert(caller);

@@ -21,9 +21,9 @@ pub(super) const MAX_LAGGARDS: usize = 1000;
 
 pub(super) fn time(seconds: Option<u64>) -> Result<Option<Timestamp>, Status> {
     match seconds.map(Timestamp) {
-        Some(time) if time > Timestamp::MAX => {
-            Err(Status::invalid_argument("a time is in seconds, and before the year 10000"))
-        }
+        Some(time) if time > Timestamp::MAX => Err(Status::invalid_argument(
+            "a time is in seconds, and before the year 10000",
+        )),
         time => Ok(time),
     }
 }
@@ -33,7 +33,9 @@ pub(super) fn seconds(time: Option<Timestamp>) -> Option<u64> {
 }
 
 pub(super) fn objective(objective: Objective) -> i32 {
-    v1::Objective::from_word(objective.name()).unwrap_or_default().into()
+    v1::Objective::from_word(objective.name())
+        .unwrap_or_default()
+        .into()
 }
 
 pub(super) fn role(role: Role) -> i32 {
@@ -82,8 +84,13 @@ pub(super) fn rollout(authority: &Authority, state: &State) -> Option<v1::Rollou
         Step::RolledBack => v1::RolloutPhase::RolledBack,
     };
     let live = state.policy.epoch(terms.epoch).is_some();
-    let mut laggards =
-        if live { authority.fleet.laggards(state, rollout.needs, Some(terms.epoch)) } else { Vec::new() };
+    let mut laggards = if live {
+        authority
+            .fleet
+            .laggards(state, rollout.needs, Some(terms.epoch))
+    } else {
+        Vec::new()
+    };
     let ready = if live { enforcers - laggards.len() } else { 0 };
     laggards.truncate(MAX_LAGGARDS);
     Some(v1::Rollout {
@@ -93,7 +100,10 @@ pub(super) fn rollout(authority: &Authority, state: &State) -> Option<v1::Rollou
         enforcers: enforcers as u32,
         laggards,
         ready: ready as u32,
-        canary: terms.canary.map(|canary| v1::Canary { share: canary.share, seconds: canary.seconds }),
+        canary: terms.canary.map(|canary| v1::Canary {
+            share: canary.share,
+            seconds: canary.seconds,
+        }),
         canary_since: seconds(rollout.canary_since),
         cards: state.epoch(terms.epoch).map_or(0, |epoch| epoch.cards),
         reason: rollout.reason.clone(),
@@ -102,8 +112,19 @@ pub(super) fn rollout(authority: &Authority, state: &State) -> Option<v1::Rollou
 }
 
 pub(super) fn drift(drift: Drift) -> v1::Drift {
-    let Drift { epoch, at, active, fresh } = drift;
-    v1::Drift { epoch: epoch.0, measured_at: at.0, active_leak: active, fresh_leak: fresh, share: drift.share() }
+    let Drift {
+        epoch,
+        at,
+        active,
+        fresh,
+    } = drift;
+    v1::Drift {
+        epoch: epoch.0,
+        measured_at: at.0,
+        active_leak: active,
+        fresh_leak: fresh,
+        share: drift.share(),
+    }
 }
 
 pub(super) fn summary(card: &Card, leak: Leak) -> v1::CardSummary {
@@ -112,7 +133,11 @@ pub(super) fn summary(card: &Card, leak: Leak) -> v1::CardSummary {
         Encoding::Union(_) => v1::Encoding::Union,
         Encoding::Parity(_) => v1::Encoding::Parity,
     };
-    let Leak { worth, share, estimate } = leak;
+    let Leak {
+        worth,
+        share,
+        estimate,
+    } = leak;
     v1::CardSummary {
         card_id: claims.id.to_string(),
         customer: card.customer.clone(),
@@ -125,7 +150,12 @@ pub(super) fn summary(card: &Card, leak: Leak) -> v1::CardSummary {
         horizon: claims.horizon,
         sites: claims.sites.clone(),
         strike_limit: claims.strike_limit.map(Into::into),
-        leak: Some(v1::Leak { documents: worth.documents, price: worth.price, share, estimate }),
+        leak: Some(v1::Leak {
+            documents: worth.documents,
+            price: worth.price,
+            share,
+            estimate,
+        }),
         encoding: encoding.into(),
     }
 }

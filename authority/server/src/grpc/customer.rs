@@ -45,7 +45,10 @@ impl Services {
         command: Command,
     ) -> Result<(Option<v1::Customer>, Option<v1::Revision>), Status> {
         let (applied, _) = self.submit(caller, command).await?;
-        let customer = self.0.read(move |this, state| Ok(describe(state, &customers::find(&this.store, &id)?))).await?;
+        let customer = self
+            .0
+            .read(move |this, state| Ok(describe(state, &customers::find(&this.store, &id)?)))
+            .await?;
         Ok((Some(customer), Some(applied.revision.into())))
     }
 }
@@ -67,8 +70,13 @@ impl CustomerService for Services {
             open_ended: request.open_ended,
             grace: self.0.rules.grace.as_secs(),
         };
-        let (customer, revision) = self.change(&caller, request.customer, Command::Subscribe(subscribe)).await?;
-        Ok(Response::new(v1::SetSubscriptionResponse { customer, revision }))
+        let (customer, revision) = self
+            .change(&caller, request.customer, Command::Subscribe(subscribe))
+            .await?;
+        Ok(Response::new(v1::SetSubscriptionResponse {
+            customer,
+            revision,
+        }))
     }
 
     async fn end_subscription(
@@ -76,12 +84,21 @@ impl CustomerService for Services {
         request: Request<v1::EndSubscriptionRequest>,
     ) -> Reply<v1::EndSubscriptionResponse> {
         let (caller, _, request) = self.admit(request, Role::Issuer).await?;
-        let command = Command::EndSubscription { customer: request.customer.clone(), at: convert::time(request.at)? };
+        let command = Command::EndSubscription {
+            customer: request.customer.clone(),
+            at: convert::time(request.at)?,
+        };
         let (customer, revision) = self.change(&caller, request.customer, command).await?;
-        Ok(Response::new(v1::EndSubscriptionResponse { customer, revision }))
+        Ok(Response::new(v1::EndSubscriptionResponse {
+            customer,
+            revision,
+        }))
     }
 
-    async fn get_customer(&self, request: Request<v1::GetCustomerRequest>) -> Reply<v1::GetCustomerResponse> {
+    async fn get_customer(
+        &self,
+        request: Request<v1::GetCustomerRequest>,
+    ) -> Reply<v1::GetCustomerResponse> {
         let (_, _, request) = self.admit(request, Role::Viewer).await?;
         let found = self.0.read(move |this, state| {
             let customer = customers::find(&this.store, &request.id)?;
@@ -89,16 +106,25 @@ impl CustomerService for Services {
             listed.sort_by_key(|card| std::cmp::Reverse(card.id));
             let cards = listed.iter().take(NEWEST).map(|listed| {
                 let card = cards::find(&this.store, listed.id)?;
-                let reason = card.ban(state, &customer).unwrap_or_else(|| explaining::reason(state, &card));
-                Ok(v1::ListedCard { summary: Some(convert::summary(&card, card.leak)), reason: reason.name().into() })
+                let reason = card
+                    .ban(state, &customer)
+                    .unwrap_or_else(|| explaining::reason(state, &card));
+                Ok(v1::ListedCard {
+                    summary: Some(convert::summary(&card, card.leak)),
+                    reason: reason.name().into(),
+                })
             });
-            let struck = customer.live_strikes(state, bitcard_support::now()).rev().take(NEWEST).map(|strike| {
-                v1::ListedStrike {
-                    document: state.entry(strike.document).map_or(String::new(), |entry| entry.document.id.to_string()),
+            let struck = customer
+                .live_strikes(state, bitcard_support::now())
+                .rev()
+                .take(NEWEST)
+                .map(|strike| v1::ListedStrike {
+                    document: state
+                        .entry(strike.document)
+                        .map_or(String::new(), |entry| entry.document.id.to_string()),
                     at: strike.at.0,
                     enforcer: strike.enforcer.clone(),
-                }
-            });
+                });
             Ok(v1::GetCustomerResponse {
                 customer: Some(describe(state, &customer)),
                 cards: cards.collect::<Result<_>>()?,
@@ -108,23 +134,37 @@ impl CustomerService for Services {
         Ok(Response::new(found.await?))
     }
 
-    async fn list_customers(&self, request: Request<v1::ListCustomersRequest>) -> Reply<v1::ListCustomersResponse> {
+    async fn list_customers(
+        &self,
+        request: Request<v1::ListCustomersRequest>,
+    ) -> Reply<v1::ListCustomersResponse> {
         let (_, _, request) = self.admit(request, Role::Viewer).await?;
         let found = self.0.read(move |this, state| {
             let from = request.page_token.as_bytes().max(request.prefix.as_bytes());
-            let found = this.store.walk(CUSTOMERS, request.prefix.as_bytes(), from, false);
-            let found =
-                found.map(|customer| customer.map(|customer| (customer.id.clone(), describe(state, &customer))));
+            let found = this
+                .store
+                .walk(CUSTOMERS, request.prefix.as_bytes(), from, false);
+            let found = found.map(|customer| {
+                customer.map(|customer| (customer.id.clone(), describe(state, &customer)))
+            });
             Ok(page(request.page_size, found, Message::encoded_len)?)
         });
         let (customers, next_page_token) = found.await?;
-        Ok(Response::new(v1::ListCustomersResponse { customers, next_page_token }))
+        Ok(Response::new(v1::ListCustomersResponse {
+            customers,
+            next_page_token,
+        }))
     }
 
     async fn pardon(&self, request: Request<v1::PardonRequest>) -> Reply<v1::PardonResponse> {
         let (caller, _, request) = self.admit(request, Role::Issuer).await?;
-        let (customer, revision) =
-            self.change(&caller, request.customer.clone(), Command::Pardon(request.customer)).await?;
+        let (customer, revision) = self
+            .change(
+                &caller,
+                request.customer.clone(),
+                Command::Pardon(request.customer),
+            )
+            .await?;
         Ok(Response::new(v1::PardonResponse { customer, revision }))
     }
 }

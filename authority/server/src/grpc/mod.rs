@@ -25,7 +25,9 @@ pub(crate) use caller::Caller;
 use tokio::{net::TcpStream, sync::mpsc};
 use tokio_rustls::server::TlsStream;
 use tokio_stream::{Stream, StreamExt, wrappers::ReceiverStream};
-use tonic::{Request, Response, Status, service::interceptor::InterceptedService, transport::Server};
+use tonic::{
+    Request, Response, Status, service::interceptor::InterceptedService, transport::Server,
+};
 use tonic_health::ServingStatus;
 
 use crate::{
@@ -47,7 +49,11 @@ pub(crate) struct Services(pub(crate) Arc<Authority>);
 
 impl Services {
     /// Checks the role, and waits until this member holds every change that was acknowledged before the call.
-    async fn admit<T>(&self, request: Request<T>, role: Role) -> Result<(Caller, Arc<State>, T), Status> {
+    async fn admit<T>(
+        &self,
+        request: Request<T>,
+        role: Role,
+    ) -> Result<(Caller, Arc<State>, T), Status> {
         let caller = Caller::of(&request, &[role])?;
         let state = self.0.node.current().await?;
         caller.recheck(&state)?;
@@ -55,8 +61,15 @@ impl Services {
     }
 
     /// Returns the state after the command too.
-    async fn submit(&self, caller: &Caller, command: Command) -> Result<(Applied, Arc<State>), Status> {
-        Ok((self.0.node.submit(&caller.name, command).await?, self.0.node.state()))
+    async fn submit(
+        &self,
+        caller: &Caller,
+        command: Command,
+    ) -> Result<(Applied, Arc<State>), Status> {
+        Ok((
+            self.0.node.submit(&caller.name, command).await?,
+            self.0.node.state(),
+        ))
     }
 
     /// Streams what `produce` sends, and then its error if it has one. It is dropped when the caller leaves.
@@ -84,7 +97,10 @@ struct Out<T>(mpsc::Sender<Result<T, Status>>);
 
 impl<T> Out<T> {
     async fn send(&self, message: T) -> Result<(), Status> {
-        self.0.send(Ok(message)).await.map_err(|_| Status::cancelled("the caller left"))
+        self.0
+            .send(Ok(message))
+            .await
+            .map_err(|_| Status::cancelled("the caller left"))
     }
 }
 
@@ -94,7 +110,11 @@ fn page<T, E>(
     items: impl Iterator<Item = Result<(String, T), E>>,
     bytes: impl Fn(&T) -> usize,
 ) -> Result<(Vec<T>, String), E> {
-    let size = if size == 0 { PAGE } else { PAGE.min(size as usize) };
+    let size = if size == 0 {
+        PAGE
+    } else {
+        PAGE.min(size as usize)
+    };
     let (mut taken, mut total) = (Vec::new(), 0);
     for item in items {
         let (token, item) = item?;
@@ -109,7 +129,11 @@ fn page<T, E>(
 
 fn number_token<T: std::str::FromStr>(token: &str) -> Result<Option<T>, Status> {
     (!token.is_empty())
-        .then(|| token.parse().map_err(|_| Status::invalid_argument("the page token is not valid")))
+        .then(|| {
+            token
+                .parse()
+                .map_err(|_| Status::invalid_argument("the page token is not valid"))
+        })
         .transpose()
 }
 
@@ -131,16 +155,46 @@ pub(crate) async fn serve(
         .http2_keepalive_timeout(Some(KEEPALIVE))
         .max_concurrent_streams(1024)
         .add_service(health_service)
-        .add_service(InterceptedService::new(reflection().build_v1()?, guard.clone()))
-        .add_service(InterceptedService::new(reflection().build_v1alpha()?, guard.clone()))
-        .add_service(AccessServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(CardServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(CatalogServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(ClusterServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(CustomerServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(EpochServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(PeerServiceServer::with_interceptor(services.clone(), guard.clone()))
-        .add_service(StatusServiceServer::with_interceptor(services.clone(), guard.clone()))
+        .add_service(InterceptedService::new(
+            reflection().build_v1()?,
+            guard.clone(),
+        ))
+        .add_service(InterceptedService::new(
+            reflection().build_v1alpha()?,
+            guard.clone(),
+        ))
+        .add_service(AccessServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(CardServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(CatalogServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(ClusterServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(CustomerServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(EpochServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(PeerServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
+        .add_service(StatusServiceServer::with_interceptor(
+            services.clone(),
+            guard.clone(),
+        ))
         .add_service(StreamServiceServer::with_interceptor(services, guard))
         .serve_with_incoming_shutdown(
             ReceiverStream::new(connections).map(Ok::<_, Infallible>),
@@ -149,12 +203,20 @@ pub(crate) async fn serve(
     let report_health = async {
         let mut reported = None;
         loop {
-            let status =
-                if authority.vouched_at().is_ok() { ServingStatus::Serving } else { ServingStatus::NotServing };
+            let status = if authority.vouched_at().is_ok() {
+                ServingStatus::Serving
+            } else {
+                ServingStatus::NotServing
+            };
             if reported.replace(status) != Some(status) {
                 health.set_service_status("", status).await;
             }
-            tokio::time::sleep(Duration::from_millis(if status == ServingStatus::Serving { 200 } else { 20 })).await;
+            tokio::time::sleep(Duration::from_millis(if status == ServingStatus::Serving {
+                200
+            } else {
+                20
+            }))
+            .await;
         }
     };
     tokio::select! {

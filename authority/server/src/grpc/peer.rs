@@ -18,13 +18,21 @@ use crate::{
 };
 
 fn body<T: Serialize>(answer: Result<T, impl ToString>) -> Result<Bytes, Status> {
-    Ok(encode(&answer.map_err(|error| Status::unavailable(error.to_string()))?).map_err(Error::from)?.into())
+    Ok(
+        encode(&answer.map_err(|error| Status::unavailable(error.to_string()))?)
+            .map_err(Error::from)?
+            .into(),
+    )
 }
 
 impl Services {
     fn check_addressee(&self, to: u64) -> Result<(), Status> {
         let own = self.0.node.id;
-        if to == own { Ok(()) } else { Err(Status::not_found(format!("this is member {own}, not {to}"))) }
+        if to == own {
+            Ok(())
+        } else {
+            Err(Status::not_found(format!("this is member {own}, not {to}")))
+        }
     }
 }
 
@@ -40,7 +48,8 @@ impl PeerService for Services {
             Call::Propose(proposal) => body(node.commit_as_leader(proposal).await),
             Call::ReadIndex => body(node.read_index_as_leader().await),
             Call::Gossip(news) => {
-                news.into_iter().for_each(|heard| self.0.fleet.hear(heard, false));
+                news.into_iter()
+                    .for_each(|heard| self.0.fleet.hear(heard, false));
                 body(Ok::<_, Error>(()))
             }
             Call::Describe => body(Ok::<_, Error>(super::cluster::progress(&node.state()))),
@@ -57,7 +66,10 @@ impl PeerService for Services {
         let first = inbound.message().await?.unwrap_or_default();
         self.check_addressee(first.to)?;
         let (vote, meta): SnapshotHeader = decode(&first.header).map_err(Error::invalid)?;
-        let empty = raft.begin_receiving_snapshot().await.map_err(Error::fault)?;
+        let empty = raft
+            .begin_receiving_snapshot()
+            .await
+            .map_err(Error::fault)?;
         let (pieces, received) = tokio::sync::mpsc::channel(2);
         let forward = async move {
             while let Ok(Some(message)) = inbound.message().await
@@ -65,7 +77,17 @@ impl PeerService for Services {
             {}
         };
         let ((), frozen) = tokio::join!(forward, receive_archive(*empty, received));
-        let installed = raft.install_full_snapshot(vote, Snapshot { meta, snapshot: Box::new(frozen?) }).await;
-        Ok(Response::new(v1::InstallSnapshotResponse { body: body(installed)? }))
+        let installed = raft
+            .install_full_snapshot(
+                vote,
+                Snapshot {
+                    meta,
+                    snapshot: Box::new(frozen?),
+                },
+            )
+            .await;
+        Ok(Response::new(v1::InstallSnapshotResponse {
+            body: body(installed)?,
+        }))
     }
 }

@@ -30,7 +30,10 @@ impl Role {
     /// Whether it may do what `needed` may.
     pub(crate) fn includes(self, needed: Self) -> bool {
         self == needed
-            || matches!((self, needed), (Self::Admin, Self::Issuer | Self::Viewer) | (Self::Issuer, Self::Viewer))
+            || matches!(
+                (self, needed),
+                (Self::Admin, Self::Issuer | Self::Viewer) | (Self::Issuer, Self::Viewer)
+            )
     }
 }
 
@@ -51,7 +54,17 @@ impl Credential {
     pub(crate) fn draw(name: &str, role: Role, site: &str) -> (Self, Token) {
         let token = draw_token();
         let (name, site, created_at) = (name.into(), site.into(), bitcard_support::now());
-        (Self { name, role, site, token: Hash::of(token.0.as_bytes()), previous: None, created_at }, token)
+        (
+            Self {
+                name,
+                role,
+                site,
+                token: Hash::of(token.0.as_bytes()),
+                previous: None,
+                created_at,
+            },
+            token,
+        )
     }
 
     fn hashes(&self) -> impl Iterator<Item = Hash> + use<> {
@@ -68,8 +81,12 @@ pub(crate) fn draw_token() -> Token {
 pub(crate) fn check_label(what: &str, label: &str) -> Result<()> {
     super::check_name(what, label)?;
     if label.len() > MAX_LABEL || label.starts_with('(') || label.trim() != label {
-        let rule = format!("it has at most {MAX_LABEL} bytes and no padding, and does not start with `(`");
-        return Err(Error::Invalid(format!("bad {what} {}: {rule}", quoted(label))));
+        let rule =
+            format!("it has at most {MAX_LABEL} bytes and no padding, and does not start with `(`");
+        return Err(Error::Invalid(format!(
+            "bad {what} {}: {rule}",
+            quoted(label)
+        )));
     }
     Ok(())
 }
@@ -78,21 +95,32 @@ impl State {
     /// Whose token has this hash.
     pub(crate) fn holder(&self, token: Hash, now: Timestamp) -> Option<&Arc<Credential>> {
         let credential = self.credentials.get(self.tokens.get(&token)?)?;
-        (credential.token == token || credential.previous.is_some_and(|(_, until)| now < until)).then_some(credential)
+        (credential.token == token || credential.previous.is_some_and(|(_, until)| now < until))
+            .then_some(credential)
     }
 
     pub(crate) fn enforcers(&self) -> impl Iterator<Item = &Credential> {
-        self.credentials.values().map(Arc::as_ref).filter(|credential| credential.role == Role::Enforcer)
+        self.credentials
+            .values()
+            .map(Arc::as_ref)
+            .filter(|credential| credential.role == Role::Enforcer)
     }
 
     pub(super) fn admit(&mut self, credential: Credential) {
-        self.tokens.extend(credential.hashes().map(|hash| (hash, credential.name.clone())));
-        self.credentials.insert(credential.name.clone(), Arc::new(credential));
+        self.tokens.extend(
+            credential
+                .hashes()
+                .map(|hash| (hash, credential.name.clone())),
+        );
+        self.credentials
+            .insert(credential.name.clone(), Arc::new(credential));
     }
 
     fn dismiss(&mut self, name: &str) -> Option<Credential> {
         let credential = self.credentials.remove(name)?;
-        credential.hashes().for_each(|hash| _ = self.tokens.remove(&hash));
+        credential
+            .hashes()
+            .for_each(|hash| _ = self.tokens.remove(&hash));
         Some(Arc::unwrap_or_clone(credential))
     }
 }
@@ -101,25 +129,49 @@ pub(super) fn add(txn: &mut Txn<'_>, credential: Credential) -> Result<()> {
     let name = quoted(&credential.name);
     check_label("name", &credential.name)?;
     if txn.state.credentials.contains_key(&credential.name) {
-        return Err(Error::Exists(format!("a token or an enforcer is named {name} already")));
+        return Err(Error::Exists(format!(
+            "a token or an enforcer is named {name} already"
+        )));
     }
     if txn.state.credentials.len() >= MAX_CREDENTIALS {
-        return Err(Error::Limit(format!("there are {MAX_CREDENTIALS} tokens and enforcers already")));
+        return Err(Error::Limit(format!(
+            "there are {MAX_CREDENTIALS} tokens and enforcers already"
+        )));
     }
     if credential.role == Role::Enforcer {
         check_label("site", &credential.site)?;
-        txn.note("enforcer add", format!("{name} at site {}", quoted(&credential.site)));
+        txn.note(
+            "enforcer add",
+            format!("{name} at site {}", quoted(&credential.site)),
+        );
     } else {
-        txn.note("token create", format!("{name} with role {}", credential.role.name()));
+        txn.note(
+            "token create",
+            format!("{name} with role {}", credential.role.name()),
+        );
     }
     save(txn, credential)
 }
 
 pub(super) fn remove(txn: &mut Txn<'_>, name: &str, enforcer: bool) -> Result<()> {
-    let (kind, action) = if enforcer { ("enforcer", "enforcer remove") } else { ("token", "token revoke") };
-    let removed = txn.state.dismiss(name).filter(|credential| (credential.role == Role::Enforcer) == enforcer);
-    let removed = removed.ok_or_else(|| Error::NotFound(format!("there is no {kind} {}", quoted(name))))?;
-    if removed.role == Role::Admin && !txn.state.credentials.values().any(|other| other.role == Role::Admin) {
+    let (kind, action) = if enforcer {
+        ("enforcer", "enforcer remove")
+    } else {
+        ("token", "token revoke")
+    };
+    let removed = txn
+        .state
+        .dismiss(name)
+        .filter(|credential| (credential.role == Role::Enforcer) == enforcer);
+    let removed =
+        removed.ok_or_else(|| Error::NotFound(format!("there is no {kind} {}", quoted(name))))?;
+    if removed.role == Role::Admin
+        && !txn
+            .state
+            .credentials
+            .values()
+            .any(|other| other.role == Role::Admin)
+    {
         return Err(Error::Refused(
             "the last admin token cannot be revoked; create another first, or rotate it".into(),
         ));
@@ -138,10 +190,22 @@ pub(crate) struct Rotation {
 
 impl Rotation {
     pub(super) fn apply(self, txn: &mut Txn<'_>) -> Result<()> {
-        let unknown = || Error::NotFound(format!("there is no token or enforcer {}", quoted(&self.name)));
+        let unknown = || {
+            Error::NotFound(format!(
+                "there is no token or enforcer {}",
+                quoted(&self.name)
+            ))
+        };
         let old = txn.state.dismiss(&self.name).ok_or_else(unknown)?;
         txn.note("token rotate", quoted(&self.name));
-        save(txn, Credential { token: self.token, previous: Some((old.token, self.old_until)), ..old })
+        save(
+            txn,
+            Credential {
+                token: self.token,
+                previous: Some((old.token, self.old_until)),
+                ..old
+            },
+        )
     }
 }
 

@@ -72,25 +72,34 @@ pub(crate) struct Draw {
 }
 
 pub(crate) fn find(rows: &impl Read, id: CardId) -> Result<Card> {
-    rows.get(CARDS, id)?.ok_or_else(|| Error::NotFound(format!("there is no card {id}, or it expired too long ago")))
+    rows.get(CARDS, id)?.ok_or_else(|| {
+        Error::NotFound(format!("there is no card {id}, or it expired too long ago"))
+    })
 }
 
 impl Card {
     /// Why the card may never be renewed.
     pub(crate) fn ban(&self, state: &State, customer: &Customer) -> Option<Reason> {
-        if self.revoked || self.claims.id < customer.revoked_before || state.meta.distrusted.contains(&self.key) {
+        if self.revoked
+            || self.claims.id < customer.revoked_before
+            || state.meta.distrusted.contains(&self.key)
+        {
             return Some(Reason::Revoked);
         }
         (self.claims.id < customer.struck_before).then_some(Reason::StruckOut)
     }
 
     pub(crate) fn check_renewable(&self, state: &State, customer: &Customer) -> Result<()> {
-        self.ban(state, customer).map_or(Ok(()), |reason| Err(refusal(reason)))
+        self.ban(state, customer)
+            .map_or(Ok(()), |reason| Err(refusal(reason)))
     }
 
     /// Signatures are deterministic, so this is the text that was first given out.
     pub(crate) fn text(&self, state: &State) -> Result<String> {
-        let key = state.keys.get(&self.key).ok_or_else(|| refusal(Reason::UnknownKey))?;
+        let key = state
+            .keys
+            .get(&self.key)
+            .ok_or_else(|| refusal(Reason::UnknownKey))?;
         card::sign(&self.claims, self.key, &key.signer.key).map_err(Error::fault)
     }
 }
@@ -128,13 +137,20 @@ impl Issue {
     pub(super) fn apply(mut self, txn: &mut Txn<'_>) -> Result<CardId> {
         let mut customer = customers::find_or_new(&txn.rows, &self.customer)?;
         let mut epoch = txn.state.epoch(self.draw.epoch)?.clone();
-        let repeated = self.request.map(|(id, _)| txn.rows.get(REQUESTS, id)).transpose()?.flatten().is_some();
+        let repeated = self
+            .request
+            .map(|(id, _)| txn.rows.get(REQUESTS, id))
+            .transpose()?
+            .flatten()
+            .is_some();
         let current = self.basis == (customer.version, txn.state.meta.packages_version);
         if repeated || !current || !matches!(epoch.phase, Phase::Active | Phase::Canary) {
             return Err(Error::Stale);
         }
         let renewed = self.renews.map(|id| find(&txn.rows, id)).transpose()?;
-        renewed.iter().try_for_each(|card| card.check_renewable(&txn.state, &customer))?;
+        renewed
+            .iter()
+            .try_for_each(|card| card.check_renewable(&txn.state, &customer))?;
         if let Some(order) = self.order.take() {
             customers::set_order(txn, &mut customer, order, self.grace)?;
         }
@@ -145,7 +161,10 @@ impl Issue {
         }
 
         let (id, key) = (txn.state.next_card(), txn.state.signing_key()?.clone());
-        let expires_at = txn.at.plus(Duration::from_secs(self.lifetime)).min(self.ends_at.unwrap_or(Timestamp::MAX));
+        let expires_at = txn
+            .at
+            .plus(Duration::from_secs(self.lifetime))
+            .min(self.ends_at.unwrap_or(Timestamp::MAX));
         let claims = Claims {
             library: txn.state.policy.library(),
             id,
@@ -154,7 +173,10 @@ impl Issue {
             expires_at,
             sites: self.terms.sites.clone(),
             epoch: epoch.id,
-            needs: self.needs.max(key.key.staged).max(epoch.staged.unwrap_or_default()),
+            needs: self
+                .needs
+                .max(key.key.staged)
+                .max(epoch.staged.unwrap_or_default()),
             horizon: self.horizon,
             strike_limit: self.strike_limit,
             bits: self.bits,
@@ -174,10 +196,18 @@ impl Issue {
         card.digest = Hash::of(card.text(&txn.state)?.as_bytes());
         txn.state.meta.cards += 1;
         txn.put(CARDS, id, &card)?;
-        txn.put(CARDS_OF, ((card.claims.customer, card.line), id), &Listed { id, expires_at })?;
-        self.request.iter().try_for_each(|&(request, asked)| txn.put(REQUESTS, request, &(asked, id)))?;
+        txn.put(
+            CARDS_OF,
+            ((card.claims.customer, card.line), id),
+            &Listed { id, expires_at },
+        )?;
+        self.request
+            .iter()
+            .try_for_each(|&(request, asked)| txn.put(REQUESTS, request, &(asked, id)))?;
 
-        customer.draws.retain(|draw| draw.epoch != epoch.id && txn.state.plans.contains_key(&draw.epoch));
+        customer
+            .draws
+            .retain(|draw| draw.epoch != epoch.id && txn.state.plans.contains_key(&draw.epoch));
         customer.draws.push(self.draw);
         customer.cards_until = customer.cards_until.max(Some(expires_at));
         customers::save(txn, customer)?;
@@ -187,8 +217,16 @@ impl Issue {
             counted(card.documents.len() as u64, "document"),
             epoch.id
         );
-        txn.note(if renewed.is_some() { "card renew" } else { "card issue" }, detail);
-        (epoch.cards, epoch.cards_until) = (epoch.cards + 1, epoch.cards_until.max(Some(expires_at)));
+        txn.note(
+            if renewed.is_some() {
+                "card renew"
+            } else {
+                "card issue"
+            },
+            detail,
+        );
+        (epoch.cards, epoch.cards_until) =
+            (epoch.cards + 1, epoch.cards_until.max(Some(expires_at)));
         epoch.leaked += card.leak.worth.documents;
         epochs::save(txn, epoch)?;
         if key.key.cards_until < Some(expires_at) {

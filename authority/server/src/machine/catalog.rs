@@ -54,24 +54,40 @@ impl Import {
     pub(super) fn apply(self, txn: &mut Txn<'_>) -> Result<Report> {
         let (mut report, mut moves) = (Report::default(), Moves::default());
         let first_new = txn.state.documents.len() as u32;
-        let named = (self.documents.len() <= 5).then(|| some_of(self.documents.iter().map(|one| one.id.as_str())));
+        let named = (self.documents.len() <= 5)
+            .then(|| some_of(self.documents.iter().map(|one| one.id.as_str())));
         for document in self.documents {
             if self.existing_only && txn.state.find(&document.id)?.1.removed {
-                return Err(Error::NotFound(format!("document {} was removed", quoted(&document.id))));
+                return Err(Error::NotFound(format!(
+                    "document {} was removed",
+                    quoted(&document.id)
+                )));
             }
             *upsert(txn, document, &mut moves, &mut report)? += 1;
         }
         let packages: BTreeMap<_, _> = self.packages.into_iter().collect();
         for id in self.orders.iter().flat_map(|order| &order.1) {
             let state = &txn.state;
-            if !state.numbers.contains_key(id) && !state.packages.contains_key(&**id) && !packages.contains_key(&**id) {
+            if !state.numbers.contains_key(id)
+                && !state.packages.contains_key(&**id)
+                && !packages.contains_key(&**id)
+            {
                 check_name("document id", id)?;
-                *upsert(txn, Document { id: id.clone(), ..Document::default() }, &mut moves, &mut report)? += 1;
+                *upsert(
+                    txn,
+                    Document {
+                        id: id.clone(),
+                        ..Document::default()
+                    },
+                    &mut moves,
+                    &mut report,
+                )? += 1;
             }
         }
         moves.apply(txn)?;
         if self.counted.is_some() && self.counted != txn.state.meta.counted {
-            (txn.state.meta.counted, txn.state.meta.catalog_version) = (self.counted, txn.version());
+            (txn.state.meta.counted, txn.state.meta.catalog_version) =
+                (self.counted, txn.version());
         }
         epochs::place_from(txn, first_new)?;
         report.packages_changed = packages::extend(txn, packages)?;
@@ -82,9 +98,17 @@ impl Import {
             }
         }
         report.documents = txn.state.meta.documents;
-        let Report { added, changed, packages_changed: packages, orders_changed: orders, .. } = report;
+        let Report {
+            added,
+            changed,
+            packages_changed: packages,
+            orders_changed: orders,
+            ..
+        } = report;
         if added + changed + packages + orders > 0 {
-            let named = named.filter(|names| !names.is_empty()).map_or(String::new(), |names| format!(": {names}"));
+            let named = named
+                .filter(|names| !names.is_empty())
+                .map_or(String::new(), |names| format!(": {names}"));
             let counts = format!(
                 "{} added, {changed} changed, {}, {}",
                 counted(added, "document"),
@@ -98,30 +122,53 @@ impl Import {
 }
 
 /// Returns the count that the document belongs to.
-fn upsert<'r>(txn: &mut Txn<'_>, given: Document, moves: &mut Moves, report: &'r mut Report) -> Result<&'r mut u64> {
-    let held = txn.state.find(&given.id).ok().map(|(number, entry)| (number, entry.clone()));
+fn upsert<'r>(
+    txn: &mut Txn<'_>,
+    given: Document,
+    moves: &mut Moves,
+    report: &'r mut Report,
+) -> Result<&'r mut u64> {
+    let held = txn
+        .state
+        .find(&given.id)
+        .ok()
+        .map(|(number, entry)| (number, entry.clone()));
     let Some((number, old)) = held else {
         let number = txn.state.documents.len() as u32;
         if txn.state.packages.contains_key(&*given.id) {
-            return Err(Error::Exists(format!("a package is named {} already", quoted(&given.id))));
+            return Err(Error::Exists(format!(
+                "a package is named {} already",
+                quoted(&given.id)
+            )));
         }
         if number >= Place::MAX_DOCUMENTS {
-            return Err(Error::Limit(format!("a catalogue has at most {} documents", Place::MAX_DOCUMENTS)));
+            return Err(Error::Limit(format!(
+                "a catalogue has at most {} documents",
+                Place::MAX_DOCUMENTS
+            )));
         }
         txn.state.numbers.insert(given.id.clone(), number);
         txn.state.meta.documents += 1;
         moves.arrive(txn, number, &given)?;
-        let entry = Entry { document: given, removed: false, revision: txn.revise() };
+        let entry = Entry {
+            document: given,
+            removed: false,
+            revision: txn.revise(),
+        };
         return save(txn, number, entry).map(|()| &mut report.added);
     };
-    let mut entry = Entry { removed: false, ..old.clone() };
+    let mut entry = Entry {
+        removed: false,
+        ..old.clone()
+    };
     entry.document.update(given);
     let (before, after) = (&old.document, &entry.document);
     if !old.removed && before == after {
         return Ok(&mut report.unchanged);
     }
     if old.removed
-        || (before.path(), before.host(), before.is_public()) != (after.path(), after.host(), after.is_public())
+        || (before.path(), before.host(), before.is_public())
+            != (after.path(), after.host(), after.is_public())
     {
         if !old.removed {
             moves.leave(txn, number, before)?;
@@ -130,17 +177,34 @@ fn upsert<'r>(txn: &mut Txn<'_>, given: Document, moves: &mut Moves, report: &'r
         entry.revision = txn.revise();
     }
     txn.state.meta.documents += u64::from(old.removed);
-    save(txn, number, entry).map(|()| if old.removed { &mut report.added } else { &mut report.changed })
+    save(txn, number, entry).map(|()| {
+        if old.removed {
+            &mut report.added
+        } else {
+            &mut report.changed
+        }
+    })
 }
 
 pub(super) fn remove(txn: &mut Txn<'_>, ids: &[String]) -> Result<u64> {
     let (mut moves, mut removed) = (Moves::default(), 0);
     for id in ids {
-        let (number, entry) = txn.state.find(id).map(|(number, entry)| (number, entry.clone()))?;
+        let (number, entry) = txn
+            .state
+            .find(id)
+            .map(|(number, entry)| (number, entry.clone()))?;
         if !entry.removed {
             moves.leave(txn, number, &entry.document)?;
             let revision = txn.revise();
-            save(txn, number, Entry { removed: true, revision, ..entry })?;
+            save(
+                txn,
+                number,
+                Entry {
+                    removed: true,
+                    revision,
+                    ..entry
+                },
+            )?;
             removed += 1;
         }
     }
@@ -170,8 +234,15 @@ struct Moves {
 
 impl Moves {
     fn leave(&mut self, txn: &Txn<'_>, number: u32, document: &Document) -> Result<()> {
-        let fingerprint = txn.state.policy.layout().fingerprint(host(document), path(document)?.as_bytes());
-        self.left.insert(fingerprint, Place::new(DocumentNumber(number), Access::Withdrawn));
+        let fingerprint = txn
+            .state
+            .policy
+            .layout()
+            .fingerprint(host(document), path(document)?.as_bytes());
+        self.left.insert(
+            fingerprint,
+            Place::new(DocumentNumber(number), Access::Withdrawn),
+        );
         Ok(())
     }
 
@@ -181,26 +252,46 @@ impl Moves {
         if layout != *txn.state.policy.layout() {
             txn.fact(Fact::Layout(layout))?;
         }
-        let access = if document.is_public() { Access::Public } else { Access::Priced };
-        self.taken
-            .push((layout.fingerprint(host(document), path.as_bytes()), Place::new(DocumentNumber(number), access)));
+        let access = if document.is_public() {
+            Access::Public
+        } else {
+            Access::Priced
+        };
+        self.taken.push((
+            layout.fingerprint(host(document), path.as_bytes()),
+            Place::new(DocumentNumber(number), access),
+        ));
         Ok(())
     }
 
     fn apply(self, txn: &mut Txn<'_>) -> Result<()> {
         let mut places = self.left;
         for (fingerprint, place) in self.taken {
-            let before = places.insert(fingerprint, place).or_else(|| txn.state.policy.place_of(fingerprint));
+            let before = places
+                .insert(fingerprint, place)
+                .or_else(|| txn.state.policy.place_of(fingerprint));
             if let Some(other) = before.filter(|other| other.access() != Access::Withdrawn) {
                 let entries = [other, place].map(|place| txn.state.entry(place.document().0));
-                let [a, b] = entries.map(|entry| entry.map_or(String::new(), |entry| quoted(&entry.document.id)));
-                let at = entries[1].and_then(|entry| entry.document.path().ok()).unwrap_or_default();
-                return Err(Error::Exists(format!("documents {a} and {b} would have the same path {}", quoted(&at))));
+                let [a, b] = entries
+                    .map(|entry| entry.map_or(String::new(), |entry| quoted(&entry.document.id)));
+                let at = entries[1]
+                    .and_then(|entry| entry.document.path().ok())
+                    .unwrap_or_default();
+                return Err(Error::Exists(format!(
+                    "documents {a} and {b} would have the same path {}",
+                    quoted(&at)
+                )));
             }
         }
         let places: Vec<_> = places.into_iter().collect();
-        places.iter().try_for_each(|entry| txn.put(PATHS, entry.0, entry))?;
-        if places.is_empty() { Ok(()) } else { txn.edit(Edit::Paths(places)) }
+        places
+            .iter()
+            .try_for_each(|entry| txn.put(PATHS, entry.0, entry))?;
+        if places.is_empty() {
+            Ok(())
+        } else {
+            txn.edit(Edit::Paths(places))
+        }
     }
 }
 
@@ -209,5 +300,10 @@ fn host(document: &Document) -> &[u8] {
 }
 
 fn path(document: &Document) -> Result<std::borrow::Cow<'_, str>> {
-    document.path().map_err(|error| Error::Invalid(format!("the id {} makes no path: {error}", quoted(&document.id))))
+    document.path().map_err(|error| {
+        Error::Invalid(format!(
+            "the id {} makes no path: {error}",
+            quoted(&document.id)
+        ))
+    })
 }

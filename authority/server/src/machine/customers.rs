@@ -66,17 +66,24 @@ impl Customer {
             _ if self.order.is_empty() => "has no documents".into(),
             _ => return Ok(()),
         };
-        Err(Error::Refused(format!("the subscription of {} {why}", quoted(&self.id))))
+        Err(Error::Refused(format!(
+            "the subscription of {} {why}",
+            quoted(&self.id)
+        )))
     }
 }
 
 pub(crate) fn find(rows: &impl Read, id: &str) -> Result<Customer> {
-    rows.get(CUSTOMERS, id)?.ok_or_else(|| Error::NotFound(format!("there is no customer {}", quoted(id))))
+    rows.get(CUSTOMERS, id)?
+        .ok_or_else(|| Error::NotFound(format!("there is no customer {}", quoted(id))))
 }
 
 pub(crate) fn find_or_new(rows: &impl Read, id: &str) -> Result<Customer> {
     check_name("customer id", id)?;
-    Ok(rows.get(CUSTOMERS, id)?.unwrap_or_else(|| Customer { id: id.into(), ..Customer::default() }))
+    Ok(rows.get(CUSTOMERS, id)?.unwrap_or_else(|| Customer {
+        id: id.into(),
+        ..Customer::default()
+    }))
 }
 
 pub(super) fn save(txn: &mut Txn<'_>, mut customer: Customer) -> Result<()> {
@@ -86,7 +93,11 @@ pub(super) fn save(txn: &mut Txn<'_>, mut customer: Customer) -> Result<()> {
 }
 
 pub(super) fn forget(txn: &mut Txn<'_>, customer: &Customer) {
-    customer.order.packages.iter().for_each(|name| txn.delete(HOLDERS, (name.as_str(), customer.id.as_str())));
+    customer
+        .order
+        .packages
+        .iter()
+        .for_each(|name| txn.delete(HOLDERS, (name.as_str(), customer.id.as_str())));
     txn.delete(CUSTOMERS, customer.id.as_str());
     txn.state.meta.customers -= 1;
 }
@@ -108,8 +119,11 @@ pub(crate) struct Subscribe {
 impl Subscribe {
     pub(super) fn apply(self, txn: &mut Txn<'_>) -> Result<()> {
         let mut customer = find_or_new(&txn.rows, &self.customer)?;
-        let mut order =
-            if self.order.is_empty() { customer.order.clone() } else { txn.state.resolve_for_sale(&self.order)? };
+        let mut order = if self.order.is_empty() {
+            customer.order.clone()
+        } else {
+            txn.state.resolve_for_sale(&self.order)?
+        };
         order.add(txn.state.resolve_for_sale(&self.add)?);
         order.remove(&txn.state.resolve(&self.remove)?);
         if order.is_empty() {
@@ -118,12 +132,18 @@ impl Subscribe {
             ));
         }
         // Only a whole new order starts an ended subscription again without being asked to.
-        let kept = customer.ends_at.filter(|&end| !self.open_ended && (end > txn.at || self.order.is_empty()));
+        let kept = customer
+            .ends_at
+            .filter(|&end| !self.open_ended && (end > txn.at || self.order.is_empty()));
         let (starts_at, ends_at) = (self.starts_at.or(customer.starts_at), self.ends_at.or(kept));
         if self.ends_at.is_some_and(|end| end <= txn.at)
-            || starts_at.zip(ends_at).is_some_and(|(start, end)| end <= start)
+            || starts_at
+                .zip(ends_at)
+                .is_some_and(|(start, end)| end <= start)
         {
-            return Err(Error::Invalid("a subscription must end in the future, and after it starts".into()));
+            return Err(Error::Invalid(
+                "a subscription must end in the future, and after it starts".into(),
+            ));
         }
         if starts_at != customer.starts_at && starts_at.is_some_and(|start| start > txn.at) {
             supersede(txn, &mut customer, Some(txn.at))?;
@@ -153,7 +173,10 @@ pub(super) fn end(txn: &mut Txn<'_>, id: &str, at: Option<Timestamp>) -> Result<
     }
     let at = at.unwrap_or(txn.at).max(txn.at);
     set_end(txn, &mut customer, Some(at))?;
-    txn.note("subscription end", format!("{} at {}", quoted(id), date(at)));
+    txn.note(
+        "subscription end",
+        format!("{} at {}", quoted(id), date(at)),
+    );
     save(txn, customer)
 }
 
@@ -171,7 +194,12 @@ pub(super) fn import(txn: &mut Txn<'_>, id: &str, names: &[CompactString]) -> Re
 }
 
 /// After a shrink, the cards issued so far stop opening once `grace` seconds have passed.
-pub(super) fn set_order(txn: &mut Txn<'_>, customer: &mut Customer, order: Contents, grace: u64) -> Result<()> {
+pub(super) fn set_order(
+    txn: &mut Txn<'_>,
+    customer: &mut Customer,
+    order: Contents,
+    grace: u64,
+) -> Result<()> {
     if customer.order == order {
         return Ok(());
     }
@@ -190,18 +218,29 @@ pub(super) fn set_order(txn: &mut Txn<'_>, customer: &mut Customer, order: Conte
     let holds = |number: &u32| now_held.binary_search(number).is_ok();
     customer.strikes.retain(|strike| !holds(&strike.document));
     let shrank = !txn.state.expand(&old).iter().all(holds);
-    supersede(txn, customer, shrank.then(|| txn.at.plus(Duration::from_secs(grace))))
+    supersede(
+        txn,
+        customer,
+        shrank.then(|| txn.at.plus(Duration::from_secs(grace))),
+    )
 }
 
 /// No card outlives its subscription, so an end before the last card's expiry cuts the cards off.
-pub(super) fn set_end(txn: &mut Txn<'_>, customer: &mut Customer, ends_at: Option<Timestamp>) -> Result<()> {
+pub(super) fn set_end(
+    txn: &mut Txn<'_>,
+    customer: &mut Customer,
+    ends_at: Option<Timestamp>,
+) -> Result<()> {
     if std::mem::replace(&mut customer.ends_at, ends_at) == ends_at {
         return Ok(());
     }
     txn.state.meta.orders_version = txn.version();
     let lifted = customer.ending.take().filter(|cutoff| cutoff.at > txn.at);
     let early = ends_at.filter(|&end| end < last_expiry(txn, customer).plus(MAX_LEEWAY));
-    customer.ending = early.map(|at| Cutoff { before: txn.state.next_card(), at });
+    customer.ending = early.map(|at| Cutoff {
+        before: txn.state.next_card(),
+        at,
+    });
     if lifted.is_none() && early.is_none() {
         return Ok(());
     }
@@ -214,10 +253,16 @@ pub(super) fn set_end(txn: &mut Txn<'_>, customer: &mut Customer, ends_at: Optio
 }
 
 /// Marks the cards issued so far as being for an earlier order.
-pub(super) fn supersede(txn: &mut Txn<'_>, customer: &mut Customer, cutoff: Option<Timestamp>) -> Result<()> {
+pub(super) fn supersede(
+    txn: &mut Txn<'_>,
+    customer: &mut Customer,
+    cutoff: Option<Timestamp>,
+) -> Result<()> {
     let before = txn.state.next_card();
     customer.superseded_before = before;
-    amend_standing(txn, customer, |cutoffs| cutoffs.extend(cutoff.map(|at| Cutoff { before, at })))
+    amend_standing(txn, customer, |cutoffs| {
+        cutoffs.extend(cutoff.map(|at| Cutoff { before, at }))
+    })
 }
 
 /// Tells the enforcers how the customer stands, if any card could still be shown to them.
@@ -226,26 +271,60 @@ pub(super) fn amend_standing(
     customer: &Customer,
     amend: impl FnOnce(&mut Vec<Cutoff>),
 ) -> Result<()> {
-    let (pseudonym, expiry) = (txn.state.pseudonym(&customer.id), last_expiry(txn, customer));
+    let (pseudonym, expiry) = (
+        txn.state.pseudonym(&customer.id),
+        last_expiry(txn, customer),
+    );
     if expiry.plus(MAX_LEEWAY) <= txn.at {
         return Ok(());
     }
-    let mut cutoffs = txn.state.policy.standing(pseudonym).map(|held| held.cutoffs.clone()).unwrap_or_default();
+    let mut cutoffs = txn
+        .state
+        .policy
+        .standing(pseudonym)
+        .map(|held| held.cutoffs.clone())
+        .unwrap_or_default();
     amend(&mut cutoffs);
     cutoffs.sort_by_key(|cutoff| cutoff.at);
     while let [first, second, ..] = cutoffs[..]
         && (second.at <= txn.at || cutoffs.len() > MAX_CUTOFFS)
     {
-        cutoffs.splice(..2, [Cutoff { before: first.before.max(second.before), at: first.at }]);
+        cutoffs.splice(
+            ..2,
+            [Cutoff {
+                before: first.before.max(second.before),
+                at: first.at,
+            }],
+        );
     }
     // An enforcer's own strikes must not come back to life by a pardon being forgotten before they lapse.
     let pardoned = customer.strikes_from > Revision::default();
-    let keep_until = if pardoned { expiry.max(txn.at.plus(txn.state.policy.strike_window())) } else { expiry };
-    let &Customer { revoked_before, struck_before, superseded_before, strikes_from, .. } = customer;
-    let standing = Standing { revoked_before, struck_before, superseded_before, cutoffs, strikes_from, keep_until };
+    let keep_until = if pardoned {
+        expiry.max(txn.at.plus(txn.state.policy.strike_window()))
+    } else {
+        expiry
+    };
+    let &Customer {
+        revoked_before,
+        struck_before,
+        superseded_before,
+        strikes_from,
+        ..
+    } = customer;
+    let standing = Standing {
+        revoked_before,
+        struck_before,
+        superseded_before,
+        cutoffs,
+        strikes_from,
+        keep_until,
+    };
     txn.fact(Fact::Standing(pseudonym, Some(standing)))
 }
 
 fn last_expiry(txn: &Txn<'_>, customer: &Customer) -> Timestamp {
-    customer.cards_until.unwrap_or_default().max(txn.state.meta.lost_until)
+    customer
+        .cards_until
+        .unwrap_or_default()
+        .max(txn.state.meta.lost_until)
 }

@@ -90,12 +90,16 @@ pub(crate) struct Plan {
 
 impl State {
     pub(crate) fn epoch(&self, id: EpochId) -> Result<&Epoch> {
-        self.epochs.get(&id).ok_or_else(|| Error::NotFound(format!("there is no epoch {id}")))
+        self.epochs
+            .get(&id)
+            .ok_or_else(|| Error::NotFound(format!("there is no epoch {id}")))
     }
 
     pub(crate) fn plan(&self, id: EpochId) -> Result<&Plan> {
         self.epoch(id)?;
-        self.plans.get(&id).ok_or_else(|| Error::Refused(format!("epoch {id} is retired")))
+        self.plans
+            .get(&id)
+            .ok_or_else(|| Error::Refused(format!("epoch {id} is retired")))
     }
 
     pub(crate) fn active(&self) -> Result<&Epoch> {
@@ -117,20 +121,30 @@ pub(crate) struct Planned {
 
 impl Planned {
     pub(super) fn apply(self, txn: &mut Txn<'_>) -> Result<EpochId> {
-        let planned: Vec<_> =
-            txn.state.epochs.values().filter(|epoch| epoch.phase == Phase::Planned).map(|e| e.id).collect();
+        let planned: Vec<_> = txn
+            .state
+            .epochs
+            .values()
+            .filter(|epoch| epoch.phase == Phase::Planned)
+            .map(|e| e.id)
+            .collect();
         if planned.len() >= MAX_PLANNED {
             retire(txn, planned[0], false)?;
         }
         txn.state.meta.epochs += 1;
         let id = EpochId::new(txn.state.meta.revision.generation, txn.state.meta.epochs);
-        let id =
-            id.ok_or_else(|| Error::Limit("this generation has used up its epoch ids; restore a backup".into()))?;
+        let id = id.ok_or_else(|| {
+            Error::Limit("this generation has used up its epoch ids; restore a backup".into())
+        })?;
         let epoch = Epoch {
             id,
             phase: Phase::Planned,
             since: txn.at,
-            header: EpochHeader { width: self.width, secret: self.secret, mark: Mark::Plain },
+            header: EpochHeader {
+                width: self.width,
+                secret: self.secret,
+                mark: Mark::Plain,
+            },
             quality: self.quality,
             planned_at: txn.at,
             staged: None,
@@ -139,9 +153,23 @@ impl Planned {
             leaked: 0.0,
             cards_until: None,
         };
-        txn.note("epoch plan", format!("epoch {id}: {} bits, {}", self.width.get(), self.quality.objective.name()));
+        txn.note(
+            "epoch plan",
+            format!(
+                "epoch {id}: {} bits, {}",
+                self.width.get(),
+                self.quality.objective.name()
+            ),
+        );
         save(txn, epoch)?;
-        let bits: Vec<_> = self.bits.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect();
+        let bits: Vec<_> = self
+            .bits
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(u16::from_be_bytes)
+            .collect();
         append(txn, id, Vector::new(), self.loads, &bits)?;
         place_from(txn, bits.len() as u32).map(|()| id)
     }
@@ -150,33 +178,70 @@ impl Planned {
 /// A planned epoch with another's plan and a secret of its own.
 pub(super) fn copy(txn: &mut Txn<'_>, id: EpochId, secret: Secret) -> Result<EpochId> {
     let (epoch, plan) = (txn.state.epoch(id)?, txn.state.plan(id)?);
-    let bits = ByteBuf::from(plan.bits.iter().flat_map(|bit| bit.to_be_bytes()).collect::<Vec<_>>());
-    Planned { width: epoch.header.width, secret, quality: epoch.quality, bits, loads: Loads::clone(&plan.loads) }
-        .apply(txn)
+    let bits = ByteBuf::from(
+        plan.bits
+            .iter()
+            .flat_map(|bit| bit.to_be_bytes())
+            .collect::<Vec<_>>(),
+    );
+    Planned {
+        width: epoch.header.width,
+        secret,
+        quality: epoch.quality,
+        bits,
+        loads: Loads::clone(&plan.loads),
+    }
+    .apply(txn)
 }
 
 /// Gives the documents from `first` on the cheapest bit, in every plan that ends there.
 pub(super) fn place_from(txn: &mut Txn<'_>, first: u32) -> Result<()> {
     let added = txn.state.documents.skip(first as usize);
-    let plans = txn.state.plans.iter().filter(|(_, plan)| plan.bits.len() == first as usize && !added.is_empty());
+    let plans = txn
+        .state
+        .plans
+        .iter()
+        .filter(|(_, plan)| plan.bits.len() == first as usize && !added.is_empty());
     let plans: Vec<_> = plans.map(|(&id, plan)| (id, plan.clone())).collect();
     let has_prefix = !plans.is_empty() && added.iter().any(|entry| entry.document.is_prefix());
     let catalog = has_prefix.then(|| Catalog::new(txn.state.catalog().into_iter()));
     for (id, plan) in plans {
         let mut loads = Arc::unwrap_or_clone(plan.loads);
-        let weight = |number| catalog.as_ref().filter(|all| all.is_priced(number)).map(|all| all.weight(number).price);
-        let new: Vec<_> =
-            added.iter().zip(first..).map(|(entry, at)| loads.load_of(&entry.document, weight(at))).collect();
-        let bits: Vec<_> = loads.place(&new).into_iter().map(|bit| bit as u16).collect();
+        let weight = |number| {
+            catalog
+                .as_ref()
+                .filter(|all| all.is_priced(number))
+                .map(|all| all.weight(number).price)
+        };
+        let new: Vec<_> = added
+            .iter()
+            .zip(first..)
+            .map(|(entry, at)| loads.load_of(&entry.document, weight(at)))
+            .collect();
+        let bits: Vec<_> = loads
+            .place(&new)
+            .into_iter()
+            .map(|bit| bit as u16)
+            .collect();
         append(txn, id, plan.bits, loads, &bits)?;
         if txn.state.epoch(id)?.is_live() {
-            txn.edit(Edit::Bits { epoch: id, first: DocumentNumber(first), bits: bits.into() })?;
+            txn.edit(Edit::Bits {
+                epoch: id,
+                first: DocumentNumber(first),
+                bits: bits.into(),
+            })?;
         }
     }
     Ok(())
 }
 
-fn append(txn: &mut Txn<'_>, id: EpochId, mut held: Vector<u16>, loads: Loads, bits: &[u16]) -> Result<()> {
+fn append(
+    txn: &mut Txn<'_>,
+    id: EpochId,
+    mut held: Vector<u16>,
+    loads: Loads,
+    bits: &[u16],
+) -> Result<()> {
     const PAGE: usize = 1 << 15;
     for (page, first) in bits.chunks(PAGE).zip((held.len() as u32..).step_by(PAGE)) {
         let bytes: Vec<_> = page.iter().flat_map(|bit| bit.to_be_bytes()).collect();
@@ -184,24 +249,47 @@ fn append(txn: &mut Txn<'_>, id: EpochId, mut held: Vector<u16>, loads: Loads, b
     }
     txn.put(LOADS, id, &loads)?;
     held.extend(bits.iter().copied());
-    txn.state.plans.insert(id, Plan { bits: held, loads: Arc::new(loads) });
+    txn.state.plans.insert(
+        id,
+        Plan {
+            bits: held,
+            loads: Arc::new(loads),
+        },
+    );
     Ok(())
 }
 
 /// Sends a planned epoch to the enforcers. One that is live already is left as it is.
 pub(super) fn stage(txn: &mut Txn<'_>, id: EpochId) -> Result<()> {
-    let (epoch, bits) = (txn.state.epoch(id)?.clone(), txn.state.plan(id)?.bits.clone());
+    let (epoch, bits) = (
+        txn.state.epoch(id)?.clone(),
+        txn.state.plan(id)?.bits.clone(),
+    );
     if epoch.is_live() {
         return Ok(());
     }
     if txn.state.policy.epochs().count() >= MAX_LIVE {
-        return Err(Error::Limit(format!("{MAX_LIVE} epochs are live; retire one first")));
+        return Err(Error::Limit(format!(
+            "{MAX_LIVE} epochs are live; retire one first"
+        )));
     }
     txn.fact(Fact::Epoch(id, Some(epoch.header)))?;
-    txn.edit(Edit::Bits { epoch: id, first: DocumentNumber(0), bits: bits.into_iter().collect() })?;
+    txn.edit(Edit::Bits {
+        epoch: id,
+        first: DocumentNumber(0),
+        bits: bits.into_iter().collect(),
+    })?;
     txn.note("epoch stage", format!("epoch {id}"));
     let staged = Some(txn.revise());
-    save(txn, Epoch { phase: Phase::Staged, since: txn.at, staged, ..epoch })
+    save(
+        txn,
+        Epoch {
+            phase: Phase::Staged,
+            since: txn.at,
+            staged,
+            ..epoch
+        },
+    )
 }
 
 /// Moves a live epoch to another live phase, and tells the enforcers when its mark changes.
@@ -213,7 +301,14 @@ pub(super) fn shift(txn: &mut Txn<'_>, id: EpochId, phase: Phase, mark: Mark) ->
     if phase == Phase::Active {
         epoch.activated = Some((txn.revise(), txn.at));
     }
-    save(txn, Epoch { phase, since: txn.at, ..epoch })
+    save(
+        txn,
+        Epoch {
+            phase,
+            since: txn.at,
+            ..epoch
+        },
+    )
 }
 
 pub(super) fn retire(txn: &mut Txn<'_>, id: EpochId, force: bool) -> Result<()> {
@@ -224,7 +319,10 @@ pub(super) fn retire(txn: &mut Txn<'_>, id: EpochId, force: bool) -> Result<()> 
         (Phase::Active, _) => return refuse("is active; roll out another first".into()),
         (Phase::Canary, _) => return refuse("is the canary; roll it back first".into()),
         (_, Some(until)) if until > txn.at && !force => {
-            return refuse(format!("has live cards until {}; retiring it needs --force", date(until)));
+            return refuse(format!(
+                "has live cards until {}; retiring it needs --force",
+                date(until)
+            ));
         }
         _ => rollout::abandon(txn, id, "the epoch was retired"),
     }
@@ -236,9 +334,19 @@ pub(super) fn retire(txn: &mut Txn<'_>, id: EpochId, force: bool) -> Result<()> 
     }
     txn.delete(LOADS, id);
     txn.state.plans.remove(&id);
-    txn.note("epoch retire", format!("epoch {id}{}", if force { ", by force" } else { "" }));
+    txn.note(
+        "epoch retire",
+        format!("epoch {id}{}", if force { ", by force" } else { "" }),
+    );
     epoch.header.secret = Secret::default();
-    save(txn, Epoch { phase: Phase::Retired, since: txn.at, ..epoch })
+    save(
+        txn,
+        Epoch {
+            phase: Phase::Retired,
+            since: txn.at,
+            ..epoch
+        },
+    )
 }
 
 pub(super) fn save(txn: &mut Txn<'_>, epoch: Epoch) -> Result<()> {
@@ -259,7 +367,11 @@ pub(crate) struct Drift {
 impl Drift {
     /// The share of the active plan's leak that the fresh one would save.
     pub(crate) fn share(&self) -> f64 {
-        if self.active > self.fresh { 1.0 - self.fresh / self.active } else { 0.0 }
+        if self.active > self.fresh {
+            1.0 - self.fresh / self.active
+        } else {
+            0.0
+        }
     }
 
     pub(super) fn apply(self, txn: &mut Txn<'_>) -> Result<()> {

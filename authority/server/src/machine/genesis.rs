@@ -56,7 +56,10 @@ impl Genesis {
         txn.note("init", format!("library {library}"));
         txn.put(IDENTITY, (), &self.identity)?;
         (txn.state.identity, txn.state.policy) = (Arc::new(self.identity), Policy::empty(library));
-        txn.fact(Fact::Layout(Layout { fingerprint_key: self.fingerprint_key, ..Layout::default() }))?;
+        txn.fact(Fact::Layout(Layout {
+            fingerprint_key: self.fingerprint_key,
+            ..Layout::default()
+        }))?;
         txn.fact(Fact::Lifetime(self.lifetime))?;
         txn.fact(Fact::StrikeWindow(self.strike_window))?;
         self.start.apply(txn)
@@ -77,15 +80,29 @@ impl Restore {
         let restored = txn.state.meta.revision;
         if self.generation <= restored.generation {
             return Err(Error::Refused(
-                "the backup is from a later generation than the clock allows; check the time".into(),
+                "the backup is from a later generation than the clock allows; check the time"
+                    .into(),
             ));
         }
-        txn.note("restore", format!("generation {} from revision {restored}", self.generation));
+        txn.note(
+            "restore",
+            format!("generation {} from revision {restored}", self.generation),
+        );
         txn.break_chain();
-        let lost_until =
-            txn.at.plus(txn.state.policy.longest_lifetime().max(std::time::Duration::from_secs(self.lifetime)));
+        let lost_until = txn.at.plus(
+            txn.state
+                .policy
+                .longest_lifetime()
+                .max(std::time::Duration::from_secs(self.lifetime)),
+        );
         let meta = &mut txn.state.meta;
-        (meta.revision, meta.lost_until) = (Revision { generation: self.generation, position: 0 }, lost_until);
+        (meta.revision, meta.lost_until) = (
+            Revision {
+                generation: self.generation,
+                position: 0,
+            },
+            lost_until,
+        );
         (meta.rollout, meta.epochs, meta.keys) = (None, 0, 0);
         meta.members.clear();
 
@@ -94,19 +111,33 @@ impl Restore {
             if epoch.phase == Phase::Planned {
                 epochs::retire(txn, epoch.id, false)?;
             } else if epoch.phase != Phase::Retired {
-                epoch.phase = if epoch.phase == Phase::Active { Phase::Active } else { Phase::Draining };
+                epoch.phase = if epoch.phase == Phase::Active {
+                    Phase::Active
+                } else {
+                    Phase::Draining
+                };
                 epoch.cards_until = epoch.cards_until.max(Some(lost_until));
                 epochs::save(txn, epoch)?;
             }
         }
-        for mut key in txn.state.keys.values().map(|live| live.key.clone()).collect::<Vec<_>>() {
+        for mut key in txn
+            .state
+            .keys
+            .values()
+            .map(|live| live.key.clone())
+            .collect::<Vec<_>>()
+        {
             (key.staging, key.cards_until) = (None, key.cards_until.max(Some(lost_until)));
             keys::save(txn, key)?;
         }
         let mut ancestors = txn.state.policy.lineage().ancestors.clone();
         ancestors.push((restored.generation, txn.state.documents.len() as u32));
         let epochs = txn.state.policy.epochs().map(|(id, _)| id).collect();
-        txn.fact(Fact::Lineage(Lineage { ancestors, epochs, keys: txn.state.keys.keys().copied().collect() }))?;
+        txn.fact(Fact::Lineage(Lineage {
+            ancestors,
+            epochs,
+            keys: txn.state.keys.keys().copied().collect(),
+        }))?;
 
         if let Some(active) = txn.state.meta.active {
             let successor = epochs::copy(txn, active, self.secret)?;

@@ -35,13 +35,18 @@ pub(crate) struct Stored {
 
 impl From<&Change> for Stored {
     fn from(change: &Change) -> Self {
-        let (signed, copy) = (&change.sealed.header, |bytes: &bytes::Bytes| ByteBuf::from(bytes.to_vec()));
+        let (signed, copy) = (&change.sealed.header, |bytes: &bytes::Bytes| {
+            ByteBuf::from(bytes.to_vec())
+        });
         Self {
             revision: change.revision,
             follows: change.follows,
             header: copy(&signed.header),
             signature: copy(&signed.signature),
-            signer: signed.signer.as_ref().map(|by| (by.key_id, copy(&by.public_key), copy(&by.signature))),
+            signer: signed
+                .signer
+                .as_ref()
+                .map(|by| (by.key_id, copy(&by.public_key), copy(&by.signature))),
             parts: change.sealed.parts.iter().map(copy).collect(),
         }
     }
@@ -51,12 +56,27 @@ impl From<Stored> for Change {
     fn from(stored: Stored) -> Self {
         let own = |bytes: ByteBuf| bytes.into_vec().into();
         let head = Hash::of(&stored.header);
-        let voucher =
-            |(key_id, key, signature)| v1::Voucher { key_id, public_key: own(key), signature: own(signature) };
+        let voucher = |(key_id, key, signature)| v1::Voucher {
+            key_id,
+            public_key: own(key),
+            signature: own(signature),
+        };
         let signer = stored.signer.map(voucher);
-        let header = v1::SignedHeader { header: own(stored.header), signature: own(stored.signature), signer };
-        let sealed = Sealed { header, parts: stored.parts.into_iter().map(own).collect() };
-        Self { revision: stored.revision, follows: stored.follows, head, sealed }
+        let header = v1::SignedHeader {
+            header: own(stored.header),
+            signature: own(stored.signature),
+            signer,
+        };
+        let sealed = Sealed {
+            header,
+            parts: stored.parts.into_iter().map(own).collect(),
+        };
+        Self {
+            revision: stored.revision,
+            follows: stored.follows,
+            head,
+            sealed,
+        }
     }
 }
 
@@ -83,7 +103,10 @@ impl Log {
 
     /// The change that comes after this revision of this chain.
     pub(crate) fn after(&self, revision: Revision, head: Hash) -> Option<Arc<Change>> {
-        let at = revision.next().position.checked_sub(self.changes.front()?.revision.position)?;
+        let at = revision
+            .next()
+            .position
+            .checked_sub(self.changes.front()?.revision.position)?;
         let change = self.changes.get(at.try_into().ok()?)?;
         (change.revision == revision.next() && change.follows == head).then(|| change.clone())
     }

@@ -121,25 +121,38 @@ pub(crate) struct Applied {
 
 impl Applied {
     pub(crate) fn number(&self) -> u64 {
-        if let Outcome::Number(number) = self.outcome { number } else { 0 }
+        if let Outcome::Number(number) = self.outcome {
+            number
+        } else {
+            0
+        }
     }
 }
 
 /// Applies a command to the state and the rows. On an error, neither has changed.
-pub(crate) fn apply(state: &mut State, rows: &mut Overlay<'_>, envelope: Envelope) -> Result<Applied> {
+pub(crate) fn apply(
+    state: &mut State,
+    rows: &mut Overlay<'_>,
+    envelope: Envelope,
+) -> Result<Applied> {
     let mut txn = Txn::new(state.clone(), rows, envelope.at, envelope.actor);
     let outcome = dispatch(&mut txn, envelope.command)?;
     let (next, writes) = txn.finish()?;
     *state = next;
     rows.writes.extend(writes);
-    Ok(Applied { revision: state.meta.revision, outcome })
+    Ok(Applied {
+        revision: state.meta.revision,
+        outcome,
+    })
 }
 
 fn dispatch(txn: &mut Txn<'_>, command: Command) -> Result<Outcome> {
     let done = |()| Outcome::Done;
     match command {
         Command::Genesis(genesis) => genesis.apply(txn).map(done),
-        _ if !txn.state.is_founded() => Err(Error::Unavailable("this member has no copy of the library yet".into())),
+        _ if !txn.state.is_founded() => Err(Error::Unavailable(
+            "this member has no copy of the library yet".into(),
+        )),
         Command::Restore(restore) => restore.apply(txn).map(done),
         Command::Import(import) => import.apply(txn).map(Outcome::Imported),
         Command::RemoveDocuments(ids) => catalog::remove(txn, &ids).map(Outcome::Number),
@@ -165,7 +178,9 @@ fn dispatch(txn: &mut Txn<'_>, command: Command) -> Result<Outcome> {
             Ok(Outcome::Done)
         }
         Command::AddCredential(credential) => access::add(txn, credential).map(done),
-        Command::RemoveCredential { name, enforcer } => access::remove(txn, &name, enforcer).map(done),
+        Command::RemoveCredential { name, enforcer } => {
+            access::remove(txn, &name, enforcer).map(done)
+        }
         Command::RotateCredential(rotation) => rotation.apply(txn).map(done),
         Command::StageKey(stage) => stage.apply(txn).map(|id| Outcome::Number(id.0)),
         Command::ActivateKey(id) => keys::activate(txn, id).map(done),
@@ -182,17 +197,25 @@ fn dispatch(txn: &mut Txn<'_>, command: Command) -> Result<Outcome> {
 
 /// Checks a customer's id, or the name of a package.
 pub(crate) fn check_name(what: &str, name: &str) -> Result<()> {
-    bitcard_planner::check_name(name).map_err(|error| Error::Invalid(format!("bad {what} {}: {error}", quoted(name))))
+    bitcard_planner::check_name(name)
+        .map_err(|error| Error::Invalid(format!("bad {what} {}: {error}", quoted(name))))
 }
 
 /// A name in quotes, cut short: messages travel in headers, which have a limit.
 pub(crate) fn quoted(name: &str) -> String {
-    name.char_indices().nth(80).map_or_else(|| format!("{name:?}"), |(cut, _)| format!("{:?}…", &name[..cut]))
+    name.char_indices().nth(80).map_or_else(
+        || format!("{name:?}"),
+        |(cut, _)| format!("{:?}…", &name[..cut]),
+    )
 }
 
 /// The first few of some names.
 pub(crate) fn some_of<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
     let more = names.len().saturating_sub(5);
     let shown = names.take(5).map(quoted).collect::<Vec<_>>().join(", ");
-    if more > 0 { format!("{shown} and {more} more") } else { shown }
+    if more > 0 {
+        format!("{shown} and {more} more")
+    } else {
+        shown
+    }
 }

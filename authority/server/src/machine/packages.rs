@@ -36,7 +36,8 @@ impl Contents {
     }
 
     pub(super) fn remove(&mut self, less: &Self) {
-        self.documents.retain(|number| !less.documents.contains(number));
+        self.documents
+            .retain(|number| !less.documents.contains(number));
         self.packages.retain(|name| !less.packages.contains(name));
     }
 }
@@ -48,29 +49,46 @@ impl State {
         for name in names.iter().map(S::as_ref) {
             match self.numbers.get(name) {
                 Some(&number) => _ = contents.documents.insert(number),
-                None if self.packages.contains_key(name) => _ = contents.packages.insert(name.into()),
+                None if self.packages.contains_key(name) => {
+                    _ = contents.packages.insert(name.into())
+                }
                 None => unknown.push(name),
             }
         }
         match unknown[..] {
             [] => Ok(contents),
-            _ => Err(Error::NotFound(format!("there is no document or package {}", some_of(unknown.into_iter())))),
+            _ => Err(Error::NotFound(format!(
+                "there is no document or package {}",
+                some_of(unknown.into_iter())
+            ))),
         }
     }
 
     /// The same, for what is being sold: a removed document is refused.
     pub(crate) fn resolve_for_sale(&self, names: &[String]) -> Result<Contents> {
-        match names.iter().find(|name| self.find(name).is_ok_and(|(_, entry)| entry.removed)) {
-            Some(name) => Err(Error::NotFound(format!("document {} was removed", quoted(name)))),
+        match names
+            .iter()
+            .find(|name| self.find(name).is_ok_and(|(_, entry)| entry.removed))
+        {
+            Some(name) => Err(Error::NotFound(format!(
+                "document {} was removed",
+                quoted(name)
+            ))),
             None => self.resolve(names),
         }
     }
 
     /// The sorted numbers of all documents that the contents come to. Removed ones stay, for they may return.
     pub(crate) fn expand(&self, contents: &Contents) -> Vec<u32> {
-        let nested = self.reachable(&contents.packages).into_iter().filter_map(|name| self.packages.get(name));
-        let mut documents: Vec<_> =
-            nested.flat_map(|package| &package.documents).chain(&contents.documents).copied().collect();
+        let nested = self
+            .reachable(&contents.packages)
+            .into_iter()
+            .filter_map(|name| self.packages.get(name));
+        let mut documents: Vec<_> = nested
+            .flat_map(|package| &package.documents)
+            .chain(&contents.documents)
+            .copied()
+            .collect();
         documents.sort_unstable();
         documents.dedup();
         documents
@@ -81,18 +99,28 @@ impl State {
         let (mut found, mut waiting) = (BTreeSet::new(), Vec::from_iter(packages));
         while let Some(name) = waiting.pop() {
             if found.insert(name.as_str()) {
-                waiting.extend(self.packages.get(name).into_iter().flat_map(|package| &package.packages));
+                waiting.extend(
+                    self.packages
+                        .get(name)
+                        .into_iter()
+                        .flat_map(|package| &package.packages),
+                );
             }
         }
         found
     }
 
     pub(crate) fn package(&self, name: &str) -> Result<&Arc<Contents>> {
-        self.packages.get(name).ok_or_else(|| Error::NotFound(format!("there is no package {}", quoted(name))))
+        self.packages
+            .get(name)
+            .ok_or_else(|| Error::NotFound(format!("there is no package {}", quoted(name))))
     }
 
     fn parents<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a String> {
-        self.packages.iter().filter(move |(_, package)| package.packages.contains(name)).map(|(parent, _)| parent)
+        self.packages
+            .iter()
+            .filter(move |(_, package)| package.packages.contains(name))
+            .map(|(parent, _)| parent)
     }
 }
 
@@ -109,21 +137,40 @@ impl Change {
         if !self.remove.is_empty() {
             txn.state.package(&self.name)?;
         }
-        let mut contents = Some(open(txn, &self.name)?).filter(|_| !self.replace).unwrap_or_default();
+        let mut contents = Some(open(txn, &self.name)?)
+            .filter(|_| !self.replace)
+            .unwrap_or_default();
         contents.add(txn.state.resolve_for_sale(&self.add)?);
         contents.remove(&txn.state.resolve(&self.remove)?);
-        let (name, documents, packages) = (quoted(&self.name), contents.documents.len(), contents.packages.len());
+        let (name, documents, packages) = (
+            quoted(&self.name),
+            contents.documents.len(),
+            contents.packages.len(),
+        );
         txn.note(
             "package change",
-            format!("{name} has {} and {}", counted(documents as u64, "document"), counted(packages as u64, "package")),
+            format!(
+                "{name} has {} and {}",
+                counted(documents as u64, "document"),
+                counted(packages as u64, "package")
+            ),
         );
-        if save(txn, &self.name, contents)? { supersede_holders(txn, vec![self.name]) } else { Ok(()) }
+        if save(txn, &self.name, contents)? {
+            supersede_holders(txn, vec![self.name])
+        } else {
+            Ok(())
+        }
     }
 }
 
 /// Adds to packages, which may name each other. Returns how many changed.
-pub(super) fn extend(txn: &mut Txn<'_>, additions: BTreeMap<String, Vec<CompactString>>) -> Result<u64> {
-    additions.keys().try_for_each(|name| open(txn, name).map(drop))?;
+pub(super) fn extend(
+    txn: &mut Txn<'_>,
+    additions: BTreeMap<String, Vec<CompactString>>,
+) -> Result<u64> {
+    additions
+        .keys()
+        .try_for_each(|name| open(txn, name).map(drop))?;
     let mut changed = Vec::new();
     for (name, added) in additions {
         let mut contents = open(txn, &name)?;
@@ -139,7 +186,11 @@ pub(super) fn extend(txn: &mut Txn<'_>, additions: BTreeMap<String, Vec<CompactS
 pub(super) fn delete(txn: &mut Txn<'_>, name: &str) -> Result<()> {
     txn.state.package(name)?;
     if let Some(parent) = txn.state.parents(name).next() {
-        return Err(Error::Refused(format!("package {} holds {}", quoted(parent), quoted(name))));
+        return Err(Error::Refused(format!(
+            "package {} holds {}",
+            quoted(parent),
+            quoted(name)
+        )));
     }
     let mut holders = Vec::new();
     for id in txn.rows.under(HOLDERS, name)? {
@@ -155,7 +206,10 @@ pub(super) fn delete(txn: &mut Txn<'_>, name: &str) -> Result<()> {
     }
     if !holders.is_empty() {
         let holders = some_of(holders.iter().map(String::as_str));
-        return Err(Error::Refused(format!("package {} is held by {holders}", quoted(name))));
+        return Err(Error::Refused(format!(
+            "package {} is held by {holders}",
+            quoted(name)
+        )));
     }
     txn.state.packages.remove(name);
     txn.state.meta.packages_version = txn.version();
@@ -171,7 +225,10 @@ fn open(txn: &mut Txn<'_>, name: &str) -> Result<Contents> {
     }
     check_name("package name", name)?;
     if txn.state.numbers.contains_key(name) {
-        return Err(Error::Exists(format!("a document has the id {}, so no package can have that name", quoted(name))));
+        return Err(Error::Exists(format!(
+            "a document has the id {}, so no package can have that name",
+            quoted(name)
+        )));
     }
     save(txn, name, Contents::default()).map(|_| Contents::default())
 }
@@ -179,9 +236,17 @@ fn open(txn: &mut Txn<'_>, name: &str) -> Result<Contents> {
 /// False when the package has these contents already.
 fn save(txn: &mut Txn<'_>, name: &str, contents: Contents) -> Result<bool> {
     if txn.state.reachable(&contents.packages).contains(name) {
-        return Err(Error::Invalid(format!("package {} would hold itself: that is a cycle", quoted(name))));
+        return Err(Error::Invalid(format!(
+            "package {} would hold itself: that is a cycle",
+            quoted(name)
+        )));
     }
-    if txn.state.packages.get(name).is_some_and(|held| **held == contents) {
+    if txn
+        .state
+        .packages
+        .get(name)
+        .is_some_and(|held| **held == contents)
+    {
         return Ok(false);
     }
     let row = (name.to_owned(), contents);

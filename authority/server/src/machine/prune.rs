@@ -47,8 +47,16 @@ pub(crate) struct Prune {
 
 impl Prune {
     /// `None` when nothing is over.
-    pub(crate) fn find(state: &State, store: &Store, retention: Retention, now: Timestamp) -> Result<Option<Self>> {
-        let (over, unrenewable) = (now.minus(retention.margin), now.minus(retention.renewal.max(retention.margin)));
+    pub(crate) fn find(
+        state: &State,
+        store: &Store,
+        retention: Retention,
+        now: Timestamp,
+    ) -> Result<Option<Self>> {
+        let (over, unrenewable) = (
+            now.minus(retention.margin),
+            now.minus(retention.renewal.max(retention.margin)),
+        );
         let mut prune = Self {
             retention,
             revocations: state
@@ -73,7 +81,9 @@ impl Prune {
             if claims.issued_at > unrenewable || prune.cards.len() >= BATCH {
                 break;
             }
-            prune.cards.extend((claims.expires_at <= unrenewable).then_some(claims.id));
+            prune
+                .cards
+                .extend((claims.expires_at <= unrenewable).then_some(claims.id));
         }
         for entry in store.all(AUDIT).take(BATCH) {
             let entry = entry?;
@@ -82,7 +92,8 @@ impl Prune {
             }
             prune.audit.push(entry.number);
         }
-        let rows = prune.revocations.len() + prune.standings.len() + prune.cards.len() + prune.audit.len();
+        let rows =
+            prune.revocations.len() + prune.standings.len() + prune.cards.len() + prune.audit.len();
         let spent = spent_epochs(state, retention, now).len() + spent_keys(state, over).len();
         Ok((rows + spent > 0).then_some(prune))
     }
@@ -92,29 +103,55 @@ impl Prune {
         spent_epochs(&txn.state, self.retention, txn.at)
             .into_iter()
             .try_for_each(|id| epochs::retire(txn, id, false))?;
-        spent_keys(&txn.state, over).into_iter().try_for_each(|id| keys::retire(txn, id, false))?;
-        let retired = txn.state.epochs.values().rev().filter(|epoch| epoch.phase == Phase::Retired);
-        for id in retired.skip(RETIRED_EPOCHS).map(|epoch| epoch.id).collect::<Vec<_>>() {
+        spent_keys(&txn.state, over)
+            .into_iter()
+            .try_for_each(|id| keys::retire(txn, id, false))?;
+        let retired = txn
+            .state
+            .epochs
+            .values()
+            .rev()
+            .filter(|epoch| epoch.phase == Phase::Retired);
+        for id in retired
+            .skip(RETIRED_EPOCHS)
+            .map(|epoch| epoch.id)
+            .collect::<Vec<_>>()
+        {
             txn.state.epochs.remove(&id);
             txn.delete(EPOCHS, id);
         }
-        self.revocations.into_iter().try_for_each(|id| txn.fact(Fact::Revocation(id, None)))?;
+        self.revocations
+            .into_iter()
+            .try_for_each(|id| txn.fact(Fact::Revocation(id, None)))?;
         for pseudonym in self.standings {
-            if txn.state.policy.standing(pseudonym).is_some_and(|standing| standing.keep_until <= over) {
+            if txn
+                .state
+                .policy
+                .standing(pseudonym)
+                .is_some_and(|standing| standing.keep_until <= over)
+            {
                 txn.fact(Fact::Standing(pseudonym, None))?;
             }
         }
-        self.audit.into_iter().for_each(|number| txn.delete(AUDIT, number));
-        self.cards.into_iter().try_for_each(|id| forget_card(txn, id))
+        self.audit
+            .into_iter()
+            .for_each(|number| txn.delete(AUDIT, number));
+        self.cards
+            .into_iter()
+            .try_for_each(|id| forget_card(txn, id))
     }
 }
 
 /// With the last card of an ended subscription goes its customer.
 fn forget_card(txn: &mut Txn<'_>, id: CardId) -> Result<()> {
-    let Some(card) = txn.rows.get(CARDS, id)? else { return Ok(()) };
+    let Some(card) = txn.rows.get(CARDS, id)? else {
+        return Ok(());
+    };
     txn.delete(CARDS, id);
     txn.delete(CARDS_OF, ((card.claims.customer, card.line), id));
-    card.request.into_iter().for_each(|request| txn.delete(REQUESTS, request));
+    card.request
+        .into_iter()
+        .for_each(|request| txn.delete(REQUESTS, request));
     let customer = customers::find(&txn.rows, &card.customer)?;
     if customer.has_ended(txn.at) && txn.rows.under(CARDS_OF, card.claims.customer)?.is_empty() {
         customers::forget(txn, &customer);
@@ -123,7 +160,10 @@ fn forget_card(txn: &mut Txn<'_>, id: CardId) -> Result<()> {
 }
 
 fn spent_epochs(state: &State, retention: Retention, now: Timestamp) -> Vec<EpochId> {
-    let (rolling, fallback) = (state.rollout().map(|r| r.terms.epoch), state.fallback().map(|epoch| epoch.id));
+    let (rolling, fallback) = (
+        state.rollout().map(|r| r.terms.epoch),
+        state.fallback().map(|epoch| epoch.id),
+    );
     let spent = |epoch: &&Epoch| {
         let kept = match epoch.phase {
             Phase::Planned | Phase::Staged if Some(epoch.id) != rolling => IDLE_EPOCH,
@@ -131,13 +171,26 @@ fn spent_epochs(state: &State, retention: Retention, now: Timestamp) -> Vec<Epoc
             Phase::Draining => retention.margin,
             _ => return false,
         };
-        epoch.since.plus(kept) <= now && epoch.cards_until.is_none_or(|until| until.plus(retention.margin) <= now)
+        epoch.since.plus(kept) <= now
+            && epoch
+                .cards_until
+                .is_none_or(|until| until.plus(retention.margin) <= now)
     };
-    state.epochs.values().filter(spent).map(|epoch| epoch.id).collect()
+    state
+        .epochs
+        .values()
+        .filter(spent)
+        .map(|epoch| epoch.id)
+        .collect()
 }
 
 fn spent_keys(state: &State, over: Timestamp) -> Vec<KeyId> {
-    let idle =
-        state.keys.values().map(|live| &live.key).filter(|key| key.id != state.meta.signing && key.staging.is_none());
-    idle.filter(|key| key.cards_until.is_none_or(|until| until <= over)).map(|key| key.id).collect()
+    let idle = state
+        .keys
+        .values()
+        .map(|live| &live.key)
+        .filter(|key| key.id != state.meta.signing && key.staging.is_none());
+    idle.filter(|key| key.cards_until.is_none_or(|until| until <= over))
+        .map(|key| key.id)
+        .collect()
 }

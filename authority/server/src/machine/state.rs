@@ -148,18 +148,26 @@ impl State {
 
     /// The document with this id, removed or not.
     pub(crate) fn find(&self, id: &str) -> Result<(u32, &Entry)> {
-        let found = self.numbers.get(id).and_then(|&number| Some((number, self.entry(number)?)));
+        let found = self
+            .numbers
+            .get(id)
+            .and_then(|&number| Some((number, self.entry(number)?)));
         found.ok_or_else(|| Error::NotFound(format!("there is no document {}", quoted(id))))
     }
 
     /// By number, with `None` for those that are removed.
     pub(crate) fn catalog(&self) -> Vec<Option<&Document>> {
-        self.documents.iter().map(|entry| (!entry.removed).then_some(&entry.document)).collect()
+        self.documents
+            .iter()
+            .map(|entry| (!entry.removed).then_some(&entry.document))
+            .collect()
     }
 
     /// The ids of those of these documents that are not removed.
     pub(crate) fn ids<'a>(&'a self, numbers: &'a [u32]) -> impl Iterator<Item = String> + 'a {
         let entries = numbers.iter().filter_map(|&number| self.entry(number));
-        entries.filter(|entry| !entry.removed).map(|entry| entry.document.id.to_string())
+        entries
+            .filter(|entry| !entry.removed)
+            .map(|entry| entry.document.id.to_string())
     }
 }

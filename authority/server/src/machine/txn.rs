@@ -30,7 +30,14 @@ pub(crate) struct Txn<'a> {
 impl<'a> Txn<'a> {
     pub(super) fn new(mut state: State, rows: &'a dyn Read, at: Timestamp, actor: String) -> Self {
         state.meta.commands += 1;
-        Self { state, rows: Overlay::new(rows), at, actor, edits: None, notes: Vec::new() }
+        Self {
+            state,
+            rows: Overlay::new(rows),
+            at,
+            actor,
+            edits: None,
+            notes: Vec::new(),
+        }
     }
 
     /// The version of whatever this command changes.
@@ -38,7 +45,12 @@ impl<'a> Txn<'a> {
         self.state.meta.commands
     }
 
-    pub(super) fn put<V: Serialize>(&mut self, table: Table<V>, key: impl Key, value: &V) -> Result<()> {
+    pub(super) fn put<V: Serialize>(
+        &mut self,
+        table: Table<V>,
+        key: impl Key,
+        value: &V,
+    ) -> Result<()> {
         Ok(self.rows.writes.put(table, key, value)?)
     }
 
@@ -78,7 +90,10 @@ impl<'a> Txn<'a> {
 
     /// Changes the policy. The rows behind paths and bits are the caller's to write.
     pub(super) fn edit(&mut self, edit: Edit) -> Result<()> {
-        self.state.policy.apply(&edit).map_err(|error| Error::Refused(error.to_string()))?;
+        self.state
+            .policy
+            .apply(&edit)
+            .map_err(|error| Error::Refused(error.to_string()))?;
         self.edits.get_or_insert_default().push(edit);
         Ok(())
     }
@@ -97,7 +112,14 @@ impl<'a> Txn<'a> {
         for (action, detail) in std::mem::take(&mut self.notes) {
             self.state.meta.audit_entries += 1;
             let (number, revision) = (self.state.meta.audit_entries, self.state.meta.revision);
-            let entry = AuditEntry { number, at: self.at, actor: self.actor.clone(), action, detail, revision };
+            let entry = AuditEntry {
+                number,
+                at: self.at,
+                actor: self.actor.clone(),
+                action,
+                detail,
+                revision,
+            };
             self.put(AUDIT, number, &entry)?;
         }
         self.rows.writes.put(META, (), &self.state.meta)?;
@@ -107,9 +129,24 @@ impl<'a> Txn<'a> {
     fn announce(&mut self, edits: Vec<Edit>) -> Result<()> {
         let (revision, follows) = (self.state.meta.revision.next(), self.state.meta.head);
         let state_hash = self.state.policy.state_hash();
-        let statement = Statement { kind: HeaderKind::Change, revision, chain: follows, state_hash, time: self.at };
-        let sealed = self.state.signing_key()?.signer.seal(statement, to_parts(edits));
-        let change = Change { revision, follows, head: Hash::of(&sealed.header.header), sealed };
+        let statement = Statement {
+            kind: HeaderKind::Change,
+            revision,
+            chain: follows,
+            state_hash,
+            time: self.at,
+        };
+        let sealed = self
+            .state
+            .signing_key()?
+            .signer
+            .seal(statement, to_parts(edits));
+        let change = Change {
+            revision,
+            follows,
+            head: Hash::of(&sealed.header.header),
+            sealed,
+        };
         self.state.policy.set_revision(revision);
         let meta = &mut self.state.meta;
         (meta.revision, meta.head, meta.state_hash) = (revision, change.head, state_hash);

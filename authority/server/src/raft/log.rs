@@ -29,9 +29,22 @@ impl LogStore {
     /// A member that led when it stopped must win an election again. That commits an entry of its own, and with it
     /// everything that it acknowledged and had not yet marked as committed.
     pub(super) fn resign(&self, member: u64) -> Result<(), StoreError> {
-        let Some(vote) = self.0.get(VOTE, ())?.filter(|vote| vote.leader_id.node_id == member) else { return Ok(()) };
+        let Some(vote) = self
+            .0
+            .get(VOTE, ())?
+            .filter(|vote| vote.leader_id.node_id == member)
+        else {
+            return Ok(());
+        };
         let mut writes = Writes::default();
-        writes.put(VOTE, (), &Vote { committed: false, ..vote })?;
+        writes.put(
+            VOTE,
+            (),
+            &Vote {
+                committed: false,
+                ..vote
+            },
+        )?;
         self.0.write(writes, Durability::Synced)
     }
 
@@ -56,10 +69,18 @@ impl LogStore {
         stored(move || Ok(read(&store)?)).await
     }
 
-    async fn entries(&self, start: u64, end: u64, limit: usize) -> Result<Vec<Entry>, StorageError> {
+    async fn entries(
+        &self,
+        start: u64,
+        end: u64,
+        limit: usize,
+    ) -> Result<Vec<Entry>, StorageError> {
         self.read(move |store| {
             let (mut entries, mut bytes) = (Vec::new(), 0);
-            for entry in store.walk(ENTRIES, (), start, false).take(end.saturating_sub(start) as usize) {
+            for entry in store
+                .walk(ENTRIES, (), start, false)
+                .take(end.saturating_sub(start) as usize)
+            {
                 let entry = entry?;
                 if entry.log_id.index >= end || bytes >= limit {
                     break;
@@ -74,7 +95,9 @@ impl LogStore {
 }
 
 fn size(entry: &Entry) -> usize {
-    let EntryPayload::Normal(proposal) = &entry.payload else { return 0 };
+    let EntryPayload::Normal(proposal) = &entry.payload else {
+        return 0;
+    };
     proposal.steps.iter().map(Step::size).sum()
 }
 
@@ -96,7 +119,11 @@ impl RaftLogReader<Types> for LogStore {
         self.entries(start, end, usize::MAX).await
     }
 
-    async fn limited_get_log_entries(&mut self, start: u64, end: u64) -> Result<Vec<Entry>, StorageError> {
+    async fn limited_get_log_entries(
+        &mut self,
+        start: u64,
+        end: u64,
+    ) -> Result<Vec<Entry>, StorageError> {
         self.entries(start, end, BATCH_BYTES).await
     }
 }
@@ -108,7 +135,10 @@ impl RaftLogStorage<Types> for LogStore {
         self.read(|store| {
             let last_purged_log_id = store.get(PURGED, ())?;
             let last = store.walk(ENTRIES, (), u64::MAX, true).next().transpose()?;
-            Ok(LogState { last_purged_log_id, last_log_id: last.map(|entry| entry.log_id).or(last_purged_log_id) })
+            Ok(LogState {
+                last_purged_log_id,
+                last_log_id: last.map(|entry| entry.log_id).or(last_purged_log_id),
+            })
         })
         .await
     }
@@ -118,7 +148,10 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn save_vote(&mut self, &vote: &Vote<u64>) -> Result<(), StorageError> {
-        self.write(Durability::Synced, move |writes| writes.put(VOTE, (), &vote)).await
+        self.write(Durability::Synced, move |writes| {
+            writes.put(VOTE, (), &vote)
+        })
+        .await
     }
 
     async fn read_vote(&mut self) -> Result<Option<Vote<u64>>, StorageError> {
@@ -126,22 +159,35 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn save_committed(&mut self, committed: Option<LogId>) -> Result<(), StorageError> {
-        self.write(Durability::Derived, move |writes| writes.put(COMMITTED, (), &committed)).await
+        self.write(Durability::Derived, move |writes| {
+            writes.put(COMMITTED, (), &committed)
+        })
+        .await
     }
 
     async fn read_committed(&mut self) -> Result<Option<LogId>, StorageError> {
-        self.read(|store| Ok(store.get(COMMITTED, ())?.flatten())).await
+        self.read(|store| Ok(store.get(COMMITTED, ())?.flatten()))
+            .await
     }
 
-    async fn append<I>(&mut self, entries: I, flushed: LogFlushed<Types>) -> Result<(), StorageError>
+    async fn append<I>(
+        &mut self,
+        entries: I,
+        flushed: LogFlushed<Types>,
+    ) -> Result<(), StorageError>
     where
         I: IntoIterator<Item = Entry> + Send,
         I::IntoIter: Send,
     {
         let entries: Vec<_> = entries.into_iter().collect();
-        let put =
-            move |writes: &mut Writes| entries.iter().try_for_each(|one| writes.put(ENTRIES, one.log_id.index, one));
-        self.write(Durability::Synced, put).await.map(|()| flushed.log_io_completed(Ok(())))
+        let put = move |writes: &mut Writes| {
+            entries
+                .iter()
+                .try_for_each(|one| writes.put(ENTRIES, one.log_id.index, one))
+        };
+        self.write(Durability::Synced, put)
+            .await
+            .map(|()| flushed.log_io_completed(Ok(())))
     }
 
     async fn truncate(&mut self, from: LogId) -> Result<(), StorageError> {

@@ -17,7 +17,10 @@ const CAUGHT_UP: u64 = 100;
 pub(crate) async fn reconcile(node: &Node) {
     loop {
         if let Some(change) = node.is_leader().then(|| next_change(node)).flatten() {
-            let changed = tokio::time::timeout(Duration::from_secs(10), node.raft.change_membership(change, false));
+            let changed = tokio::time::timeout(
+                Duration::from_secs(10),
+                node.raft.change_membership(change, false),
+            );
             if let Ok(Err(error)) = changed.await {
                 tracing::debug!(%error, "the change of members must wait");
             }
@@ -29,11 +32,21 @@ pub(crate) async fn reconcile(node: &Node) {
 /// Resolves once this member has been removed and is no longer needed for a majority.
 pub(crate) async fn removed(node: &Node) {
     loop {
-        let (state, votes) =
-            (node.state(), node.raft.metrics().borrow().membership_config.voter_ids().any(|id| id == node.id));
-        let dropped = node.id <= state.meta.last_member && !state.meta.members.contains_key(&node.id);
+        let (state, votes) = (
+            node.state(),
+            node.raft
+                .metrics()
+                .borrow()
+                .membership_config
+                .voter_ids()
+                .any(|id| id == node.id),
+        );
+        let dropped =
+            node.id <= state.meta.last_member && !state.meta.members.contains_key(&node.id);
         tokio::time::sleep(5 * INTERVAL).await;
-        if dropped && (!votes || node.vouched_at().is_none() && node.uptime() > Duration::from_secs(30)) {
+        if dropped
+            && (!votes || node.vouched_at().is_none() && node.uptime() > Duration::from_secs(30))
+        {
             return;
         }
     }
@@ -43,21 +56,34 @@ fn next_change(node: &Node) -> Option<ChangeMembers<u64, BasicNode>> {
     let (state, metrics) = (node.state(), node.raft.metrics().borrow().clone());
     let (enrolled, membership) = (&state.meta.members, metrics.membership_config.membership());
     let differs = |(id, address): &(&u64, &std::sync::Arc<str>)| {
-        membership.get_node(id).is_none_or(|node| node.addr != ***address)
+        membership
+            .get_node(id)
+            .is_none_or(|node| node.addr != ***address)
     };
-    let new: BTreeMap<_, _> =
-        enrolled.iter().filter(differs).map(|(&id, address)| (id, BasicNode::new(address))).collect();
+    let new: BTreeMap<_, _> = enrolled
+        .iter()
+        .filter(differs)
+        .map(|(&id, address)| (id, BasicNode::new(address)))
+        .collect();
     if !new.is_empty() {
         return Some(ChangeMembers::SetNodes(new));
     }
-    let gone: BTreeSet<_> = membership.learner_ids().filter(|id| !enrolled.contains_key(id)).collect();
+    let gone: BTreeSet<_> = membership
+        .learner_ids()
+        .filter(|id| !enrolled.contains_key(id))
+        .collect();
     if !gone.is_empty() {
         return Some(ChangeMembers::RemoveNodes(gone));
     }
     let matched = |id: &u64| metrics.replication.as_ref()?.get(id).copied()?;
-    let ready = |id: &u64| matched(id).is_some_and(|log| Some(log.index + CAUGHT_UP) >= metrics.last_log_index);
-    let voters: BTreeSet<_> =
-        enrolled.keys().copied().filter(|id| ready(id) || membership.voter_ids().any(|v| v == *id)).collect();
+    let ready = |id: &u64| {
+        matched(id).is_some_and(|log| Some(log.index + CAUGHT_UP) >= metrics.last_log_index)
+    };
+    let voters: BTreeSet<_> = enrolled
+        .keys()
+        .copied()
+        .filter(|id| ready(id) || membership.voter_ids().any(|v| v == *id))
+        .collect();
     let settled = voters.is_empty() || membership.get_joint_config().iter().eq([&voters]);
     (!settled).then_some(ChangeMembers::ReplaceAllVoters(voters))
 }

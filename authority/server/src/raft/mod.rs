@@ -60,8 +60,12 @@ impl std::fmt::Debug for Step {
 type Answers = Vec<Result<Applied>>;
 
 /// Runs a call to the store off the runtime's workers. openraft stops at any such error.
-async fn stored<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T, StorageError> {
-    crate::error::blocking(work).await.map_err(|error| StorageIOError::write(AnyError::error(error)).into())
+async fn stored<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T, StorageError> {
+    crate::error::blocking(work)
+        .await
+        .map_err(|error| StorageIOError::write(AnyError::error(error)).into())
 }
 
 #[cfg(test)]

@@ -40,7 +40,12 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    pub(crate) async fn start(id: u64, store: Store, scratch: PathBuf, peers: Peers) -> Result<Self> {
+    pub(crate) async fn start(
+        id: u64,
+        store: Store,
+        scratch: PathBuf,
+        peers: Peers,
+    ) -> Result<Self> {
         let config = Config {
             // It is also the time that a follower has to append, so it must allow for a slow disk.
             heartbeat_interval: 200,
@@ -52,17 +57,35 @@ impl Node {
             ..Config::default()
         };
         let log = LogStore(store.clone());
-        let (log, machine) =
-            blocking(move || Ok((log.resign(id).map(|()| log)?, StateMachine::open(store, scratch)?))).await?;
+        let (log, machine) = blocking(move || {
+            Ok((
+                log.resign(id).map(|()| log)?,
+                StateMachine::open(store, scratch)?,
+            ))
+        })
+        .await?;
         let state = machine.subscribe();
         let config = Arc::new(config.validate().map_err(Error::fault)?);
-        let raft = Raft::new(id, config, peers.clone(), log, machine).await.map_err(Error::fault)?;
-        if raft.with_raft_state(move |state| state.membership_state.effective().voter_ids().eq([id])).await == Ok(true)
+        let raft = Raft::new(id, config, peers.clone(), log, machine)
+            .await
+            .map_err(Error::fault)?;
+        if raft
+            .with_raft_state(move |state| state.membership_state.effective().voter_ids().eq([id]))
+            .await
+            == Ok(true)
         {
             raft.trigger().elect().await.map_err(Error::fault)?;
         }
         let (proposer, confirmed) = (Proposer::new(), watch::Sender::new(None));
-        Ok(Self { id, raft, peers, proposer, state, started: Instant::now(), confirmed })
+        Ok(Self {
+            id,
+            raft,
+            peers,
+            proposer,
+            state,
+            started: Instant::now(),
+            confirmed,
+        })
     }
 
     /// What this member has applied. It can be a moment behind the leader.
@@ -91,7 +114,11 @@ impl Node {
     /// When the state was last known to be current. `None` on a member that has lost its majority.
     pub(crate) fn vouched_at(&self) -> Option<Timestamp> {
         let (at, time) = (*self.confirmed.borrow())?;
-        if self.is_alone() { Some(bitcard_support::now()) } else { (at.elapsed() < VOUCH_LIMIT).then_some(time) }
+        if self.is_alone() {
+            Some(bitcard_support::now())
+        } else {
+            (at.elapsed() < VOUCH_LIMIT).then_some(time)
+        }
     }
 
     /// The state once it holds every change that was acknowledged before this call.
@@ -99,7 +126,8 @@ impl Node {
         if self.is_alone() && self.confirmed.borrow().is_some() {
             return Ok(self.state());
         }
-        self.applied(self.persist(|| self.read_index()).await?).await
+        self.applied(self.persist(|| self.read_index()).await?)
+            .await
     }
 
     pub(super) async fn applied(&self, index: u64) -> Result<Arc<State>> {
@@ -112,11 +140,19 @@ impl Node {
     }
 
     /// Repeats an attempt, through changes of leader, until it succeeds or the majority is gone.
-    pub(super) async fn persist<T, F: Future<Output = Result<T>>>(&self, attempt: impl Fn() -> F) -> Result<T> {
+    pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
+        &self,
+        attempt: impl Fn() -> F,
+    ) -> Result<T> {
         let mut metrics = self.raft.server_metrics();
         loop {
             let leader = metrics.borrow().current_leader;
-            let replaced = async { metrics.wait_for(|now| now.current_leader != leader).await.is_ok() };
+            let replaced = async {
+                metrics
+                    .wait_for(|now| now.current_leader != leader)
+                    .await
+                    .is_ok()
+            };
             tokio::select! {
                 biased;
                 error = self.majority_lost() => return Err(error),
@@ -133,54 +169,99 @@ impl Node {
         while self.vouched_at().is_some() || self.uptime() < 2 * VOUCH_LIMIT {
             sleep(WITNESS_INTERVAL).await;
         }
-        Error::Unavailable(format!("member {} is not in touch with a majority of the authority", self.id))
+        Error::Unavailable(format!(
+            "member {} is not in touch with a majority of the authority",
+            self.id
+        ))
     }
 
     /// `None` when this member leads.
     pub(super) fn leader(&self) -> Result<Option<Peer>> {
         let metrics = self.raft.server_metrics();
         let metrics = metrics.borrow();
-        let id = metrics.current_leader.ok_or_else(|| Error::Unavailable("there is no leader".into()))?;
-        let node = metrics.membership_config.membership().get_node(&id).filter(|_| id != self.id);
+        let id = metrics
+            .current_leader
+            .ok_or_else(|| Error::Unavailable("there is no leader".into()))?;
+        let node = metrics
+            .membership_config
+            .membership()
+            .get_node(&id)
+            .filter(|_| id != self.id);
         Ok(node.map(|node| self.peers.at(id, &node.addr)))
     }
 
     async fn read_index(&self) -> Result<u64> {
         match self.leader()? {
-            Some(leader) => leader.call_within(Duration::from_secs(1), &Call::ReadIndex).await,
+            Some(leader) => {
+                leader
+                    .call_within(Duration::from_secs(1), &Call::ReadIndex)
+                    .await
+            }
             None => self.read_index_as_leader().await,
         }
     }
 
     pub(crate) async fn read_index_as_leader(&self) -> Result<u64> {
-        let (read, _) = self.raft.get_read_log_id().await.map_err(|error| Error::Unavailable(error.to_string()))?;
+        let (read, _) = self
+            .raft
+            .get_read_log_id()
+            .await
+            .map_err(|error| Error::Unavailable(error.to_string()))?;
         Ok(read.map_or(0, |id| id.index))
     }
 
     /// Keeps asking whether this member is current. It runs for as long as the member does.
     pub(crate) async fn witness(&self) {
         loop {
-            let (asked, first) = ((Instant::now(), bitcard_support::now()), self.confirmed.borrow().is_none());
-            if let Ok(Ok(index)) = tokio::time::timeout(Duration::from_secs(1), self.read_index()).await {
+            let (asked, first) = (
+                (Instant::now(), bitcard_support::now()),
+                self.confirmed.borrow().is_none(),
+            );
+            if let Ok(Ok(index)) =
+                tokio::time::timeout(Duration::from_secs(1), self.read_index()).await
+            {
                 // Holding the entries is enough once it runs: a large import takes a while to apply.
                 let held = async {
                     match first {
-                        true => _ = self.changes().wait_for(|state| state.applied >= index && state.is_founded()).await,
-                        false => _ = self.raft.metrics().wait_for(|now| now.last_log_index >= Some(index)).await,
+                        true => {
+                            _ = self
+                                .changes()
+                                .wait_for(|state| state.applied >= index && state.is_founded())
+                                .await
+                        }
+                        false => {
+                            _ = self
+                                .raft
+                                .metrics()
+                                .wait_for(|now| now.last_log_index >= Some(index))
+                                .await
+                        }
                     }
                 };
-                if tokio::time::timeout(Duration::from_secs(1), held).await.is_ok() {
+                if tokio::time::timeout(Duration::from_secs(1), held)
+                    .await
+                    .is_ok()
+                {
                     self.confirmed.send_replace(Some(asked));
                 }
             }
-            sleep(if self.vouched_at().is_some() { WITNESS_INTERVAL } else { RETRY }).await;
+            sleep(if self.vouched_at().is_some() {
+                WITNESS_INTERVAL
+            } else {
+                RETRY
+            })
+            .await;
         }
     }
 
     /// Logs each change of leader. It runs for as long as the member does.
     pub(crate) async fn report_leaders(&self) {
         let (mut metrics, mut known) = (self.raft.server_metrics(), None);
-        while let Ok(leader) = metrics.wait_for(|now| now.current_leader != known).await.map(|now| now.current_leader) {
+        while let Ok(leader) = metrics
+            .wait_for(|now| now.current_leader != known)
+            .await
+            .map(|now| now.current_leader)
+        {
             known = leader;
             leader.inspect(|leader| tracing::info!(leader, "a member was elected"));
         }
@@ -189,7 +270,10 @@ impl Node {
     /// Resolves, with the cause, if replication stops: mostly because the disk is full or failing.
     pub(crate) async fn failed(&self) -> String {
         let mut metrics = self.raft.metrics();
-        let now = metrics.wait_for(|now| now.running_state.is_err()).await.ok();
+        let now = metrics
+            .wait_for(|now| now.running_state.is_err())
+            .await
+            .ok();
         now.as_ref()
             .and_then(|now| now.running_state.as_ref().err())
             .map_or_else(|| "replication stopped".into(), ToString::to_string)

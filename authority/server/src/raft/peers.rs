@@ -8,7 +8,9 @@ use openraft::{
     AnyError, BasicNode, RaftNetwork, RaftNetworkFactory, Snapshot, Vote,
     error::{Fatal, RPCError, RaftError, ReplicationClosed, StreamingError, Unreachable},
     network::{Backoff, RPCOption},
-    raft::{AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, VoteRequest, VoteResponse},
+    raft::{
+        AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, VoteRequest, VoteResponse,
+    },
 };
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tokio::sync::Mutex;
@@ -48,11 +50,18 @@ pub(crate) struct Peers {
 
 impl Peers {
     pub(crate) fn new(context: Context) -> Self {
-        Self { context: Arc::new(context), clients: Arc::default() }
+        Self {
+            context: Arc::new(context),
+            clients: Arc::default(),
+        }
     }
 
     pub(crate) fn at(&self, member: u64, address: &str) -> Peer {
-        Peer { peers: self.clone(), member, address: address.into() }
+        Peer {
+            peers: self.clone(),
+            member,
+            address: address.into(),
+        }
     }
 }
 
@@ -64,14 +73,28 @@ pub(crate) struct Peer {
 
 impl Peer {
     pub(crate) async fn call<T: DeserializeOwned>(&self, call: &Call) -> Result<T> {
-        let request = v1::CallRequest { to: self.member, body: encode(call)?.into() };
-        let response = self.client().await?.call(request).await.map_err(|status| self.unreachable(&status))?;
+        let request = v1::CallRequest {
+            to: self.member,
+            body: encode(call)?.into(),
+        };
+        let response = self
+            .client()
+            .await?
+            .call(request)
+            .await
+            .map_err(|status| self.unreachable(&status))?;
         Ok(decode(&response.into_inner().body)?)
     }
 
-    pub(crate) async fn call_within<T: DeserializeOwned>(&self, limit: Duration, call: &Call) -> Result<T> {
+    pub(crate) async fn call_within<T: DeserializeOwned>(
+        &self,
+        limit: Duration,
+        call: &Call,
+    ) -> Result<T> {
         let late = |_| Error::Unavailable(format!("member {} did not answer in time", self.member));
-        tokio::time::timeout(limit, self.call(call)).await.map_err(late)?
+        tokio::time::timeout(limit, self.call(call))
+            .await
+            .map_err(late)?
     }
 
     async fn client(&self) -> Result<PeerServiceClient<Connection>> {
@@ -79,24 +102,58 @@ impl Peer {
         if let Some(client) = clients.get(&self.address) {
             return Ok(client.clone());
         }
-        let client = PeerServiceClient::new(self.peers.context.connect_lazily(&self.address).map_err(Error::invalid)?);
+        let client = PeerServiceClient::new(
+            self.peers
+                .context
+                .connect_lazily(&self.address)
+                .map_err(Error::invalid)?,
+        );
         clients.insert(self.address.clone(), client.clone());
         Ok(client)
     }
 
     fn unreachable(&self, status: &tonic::Status) -> Error {
-        Error::Unavailable(format!("member {} at {}: {}", self.member, self.address, status.message()))
+        Error::Unavailable(format!(
+            "member {} at {}: {}",
+            self.member,
+            self.address,
+            status.message()
+        ))
     }
 
-    async fn send_snapshot(&self, vote: Vote<u64>, snapshot: Snapshot<Types>) -> Result<SnapshotResponse<u64>> {
+    async fn send_snapshot(
+        &self,
+        vote: Vote<u64>,
+        snapshot: Snapshot<Types>,
+    ) -> Result<SnapshotResponse<u64>> {
         let header: SnapshotHeader = (vote, snapshot.meta);
-        let first =
-            v1::InstallSnapshotRequest { to: self.member, header: encode(&header)?.into(), ..Default::default() };
+        let first = v1::InstallSnapshotRequest {
+            to: self.member,
+            header: encode(&header)?.into(),
+            ..Default::default()
+        };
         // A piece that cannot be read cuts the archive short, which the receiver refuses.
-        let pieces = ReceiverStream::new(stream_archive(snapshot.snapshot.store().clone(), Some(*snapshot.snapshot)));
-        let rest = pieces.map_while(Result::ok).map(|data| v1::InstallSnapshotRequest { data, ..Default::default() });
-        let response = self.client().await?.install_snapshot(tokio_stream::once(first).chain(rest)).await;
-        Ok(decode(&response.map_err(|status| self.unreachable(&status))?.into_inner().body)?)
+        let pieces = ReceiverStream::new(stream_archive(
+            snapshot.snapshot.store().clone(),
+            Some(*snapshot.snapshot),
+        ));
+        let rest = pieces
+            .map_while(Result::ok)
+            .map(|data| v1::InstallSnapshotRequest {
+                data,
+                ..Default::default()
+            });
+        let response = self
+            .client()
+            .await?
+            .install_snapshot(tokio_stream::once(first).chain(rest))
+            .await;
+        Ok(decode(
+            &response
+                .map_err(|status| self.unreachable(&status))?
+                .into_inner()
+                .body,
+        )?)
     }
 }
 
@@ -120,10 +177,17 @@ impl RaftNetwork<Types> for Peer {
         request: AppendEntriesRequest<Types>,
         _: RPCOption,
     ) -> Result<AppendEntriesResponse<u64>, Failure> {
-        Ok(self.call(&Call::Append(request)).await.map_err(unreachable)?)
+        Ok(self
+            .call(&Call::Append(request))
+            .await
+            .map_err(unreachable)?)
     }
 
-    async fn vote(&mut self, request: VoteRequest<u64>, _: RPCOption) -> Result<VoteResponse<u64>, Failure> {
+    async fn vote(
+        &mut self,
+        request: VoteRequest<u64>,
+        _: RPCOption,
+    ) -> Result<VoteResponse<u64>, Failure> {
         Ok(self.call(&Call::Vote(request)).await.map_err(unreachable)?)
     }
 

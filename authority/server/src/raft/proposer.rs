@@ -28,12 +28,19 @@ pub(super) struct Proposer {
 impl Proposer {
     pub(super) fn new() -> Self {
         let (queue, queued) = mpsc::channel(QUEUE);
-        Self { queue, queued: Mutex::new(queued), upload: Mutex::new(()) }
+        Self {
+            queue,
+            queued: Mutex::new(queued),
+            upload: Mutex::new(()),
+        }
     }
 
     async fn step(&self, step: Step) -> Result<Applied> {
         let (answer, answered) = oneshot::channel();
-        self.queue.send((step, answer)).await.map_err(|_| Error::stopping())?;
+        self.queue
+            .send((step, answer))
+            .await
+            .map_err(|_| Error::stopping())?;
         answered.await.map_err(|_| Error::stopping())?
     }
 }
@@ -51,9 +58,16 @@ impl Node {
     /// Returns once the command is durable on a majority and applied here.
     pub(crate) async fn submit(&self, actor: &str, command: Command) -> Result<Applied> {
         let slow = matches!(command, Command::Import(_) | Command::AddEpoch(_));
-        let envelope = Envelope { at: bitcard_support::now(), actor: actor.into(), command };
-        let bytes =
-            Bytes::from(if slow { blocking(move || Ok(encode(&envelope)?)).await? } else { encode(&envelope)? });
+        let envelope = Envelope {
+            at: bitcard_support::now(),
+            actor: actor.into(),
+            command,
+        };
+        let bytes = Bytes::from(if slow {
+            blocking(move || Ok(encode(&envelope)?)).await?
+        } else {
+            encode(&envelope)?
+        });
         if bytes.len() <= ENTRY_BYTES {
             // An entry that cannot be read stops every member for good. A large one has had its fields checked.
             decode::<Envelope>(&bytes).map_err(Error::invalid)?;
@@ -61,7 +75,9 @@ impl Node {
         }
         let (_turn, mut count) = (self.proposer.upload.lock().await, 0);
         for piece in bytes.chunks(ENTRY_BYTES) {
-            self.proposer.step(Step::Piece(count, bytes.slice_ref(piece))).await?;
+            self.proposer
+                .step(Step::Piece(count, bytes.slice_ref(piece)))
+                .await?;
             count += 1;
         }
         drop(bytes);
@@ -82,11 +98,25 @@ impl Node {
             }
             let (steps, waiting): (Vec<_>, Vec<_>) = batch.into_iter().unzip();
             mark.1 += 1;
-            match self.commit(Proposal { member: self.id, mark, steps }).await {
-                Ok(answers) => waiting.into_iter().zip(answers).for_each(|(caller, answer)| _ = caller.send(answer)),
+            match self
+                .commit(Proposal {
+                    member: self.id,
+                    mark,
+                    steps,
+                })
+                .await
+            {
+                Ok(answers) => waiting
+                    .into_iter()
+                    .zip(answers)
+                    .for_each(|(caller, answer)| _ = caller.send(answer)),
                 Err(error) => {
-                    let error = Error::Unavailable(format!("{error}; the change may or may not have been made"));
-                    waiting.into_iter().for_each(|caller| _ = caller.send(Err(error.clone())));
+                    let error = Error::Unavailable(format!(
+                        "{error}; the change may or may not have been made"
+                    ));
+                    waiting
+                        .into_iter()
+                        .for_each(|caller| _ = caller.send(Err(error.clone())));
                 }
             }
         }
@@ -104,7 +134,11 @@ impl Node {
     }
 
     pub(crate) async fn commit_as_leader(&self, proposal: Proposal) -> Result<(u64, Answers)> {
-        let written = self.raft.client_write(proposal).await.map_err(|error| Error::Unavailable(error.to_string()))?;
+        let written = self
+            .raft
+            .client_write(proposal)
+            .await
+            .map_err(|error| Error::Unavailable(error.to_string()))?;
         Ok((written.log_id.index, written.data))
     }
 }

@@ -36,7 +36,11 @@ pub(super) struct Snapshots {
 
 impl Snapshots {
     pub(super) fn new(store: Store, scratch: PathBuf) -> Self {
-        Self { store, scratch, current: Arc::default() }
+        Self {
+            store,
+            scratch,
+            current: Arc::default(),
+        }
     }
 
     pub(super) fn empty(&self) -> Result<Frozen> {
@@ -46,7 +50,10 @@ impl Snapshots {
 
     pub(super) async fn keep(&self, Snapshot { meta, snapshot }: Snapshot<Types>) {
         let mut current = self.current.lock().await;
-        if current.as_ref().is_none_or(|(held, _)| held.last_log_id <= meta.last_log_id) {
+        if current
+            .as_ref()
+            .is_none_or(|(held, _)| held.last_log_id <= meta.last_log_id)
+        {
             // Closing a store blocks.
             let old = current.replace((meta, *snapshot));
             tokio::task::spawn_blocking(move || drop(old));
@@ -54,7 +61,14 @@ impl Snapshots {
     }
 
     pub(super) async fn current(&self) -> Option<Snapshot<Types>> {
-        self.current.lock().await.clone().map(|(meta, frozen)| Snapshot { meta, snapshot: Box::new(frozen) })
+        self.current
+            .lock()
+            .await
+            .clone()
+            .map(|(meta, frozen)| Snapshot {
+                meta,
+                snapshot: Box::new(frozen),
+            })
     }
 }
 
@@ -67,11 +81,25 @@ impl RaftSnapshotBuilder<Types> for Snapshots {
             let copy = store.checkpoint(&path).and_then(|()| Store::open(&path))?;
             let (last_log_id, last_membership) = copy.get(APPLIED, ())?.unwrap_or_default();
             let snapshot_id = format!("{:016x}", rand::random::<u64>());
-            Ok((SnapshotMeta { last_log_id, last_membership, snapshot_id }, Frozen(Arc::new((copy, folder)))))
+            Ok((
+                SnapshotMeta {
+                    last_log_id,
+                    last_membership,
+                    snapshot_id,
+                },
+                Frozen(Arc::new((copy, folder))),
+            ))
         })
         .await?;
-        self.keep(Snapshot { meta: meta.clone(), snapshot: Box::new(frozen.clone()) }).await;
-        Ok(Snapshot { meta, snapshot: Box::new(frozen) })
+        self.keep(Snapshot {
+            meta: meta.clone(),
+            snapshot: Box::new(frozen.clone()),
+        })
+        .await;
+        Ok(Snapshot {
+            meta,
+            snapshot: Box::new(frozen),
+        })
     }
 }
 
@@ -83,7 +111,10 @@ pub(crate) fn stream_archive(store: Store, keep: Option<Frozen>) -> mpsc::Receiv
         fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
             let piece = Bytes::copy_from_slice(&bytes[..bytes.len().min(PIECE)]);
             let length = piece.len();
-            self.0.blocking_send(Ok(piece)).map(|()| length).map_err(|_| io::ErrorKind::BrokenPipe.into())
+            self.0
+                .blocking_send(Ok(piece))
+                .map(|()| length)
+                .map_err(|_| io::ErrorKind::BrokenPipe.into())
         }
 
         fn flush(&mut self) -> io::Result<()> {
@@ -94,7 +125,10 @@ pub(crate) fn stream_archive(store: Store, keep: Option<Frozen>) -> mpsc::Receiv
     const PIECE: usize = 256 * 1024;
     let (sender, receiver) = mpsc::channel(2);
     tokio::task::spawn_blocking(move || {
-        if let Err(error) = archive::write(&store, BufWriter::with_capacity(PIECE, Pipe(sender.clone()))) {
+        if let Err(error) = archive::write(
+            &store,
+            BufWriter::with_capacity(PIECE, Pipe(sender.clone())),
+        ) {
             _ = sender.blocking_send(Err(Error::fault(error)));
         }
         drop((store, keep));
@@ -103,13 +137,18 @@ pub(crate) fn stream_archive(store: Store, keep: Option<Frozen>) -> mpsc::Receiv
 }
 
 /// Fills an empty snapshot from the pieces of an archive.
-pub(crate) async fn receive_archive(frozen: Frozen, pieces: mpsc::Receiver<Bytes>) -> Result<Frozen> {
+pub(crate) async fn receive_archive(
+    frozen: Frozen,
+    pieces: mpsc::Receiver<Bytes>,
+) -> Result<Frozen> {
     struct Pipe(mpsc::Receiver<Bytes>, Bytes);
 
     impl io::Read for Pipe {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             while self.1.is_empty() {
-                let Some(piece) = self.0.blocking_recv() else { return Ok(0) };
+                let Some(piece) = self.0.blocking_recv() else {
+                    return Ok(0);
+                };
                 self.1 = piece;
             }
             (&mut self.1).reader().read(buffer)
@@ -117,8 +156,11 @@ pub(crate) async fn receive_archive(frozen: Frozen, pieces: mpsc::Receiver<Bytes
     }
 
     blocking(move || {
-        let filled = archive::read(Pipe(pieces, Bytes::new())).and_then(|rows| frozen.store().fill(rows));
-        filled.map(|()| frozen).map_err(|error| Error::Fault(format!("cannot take the snapshot: {error}")))
+        let filled =
+            archive::read(Pipe(pieces, Bytes::new())).and_then(|rows| frozen.store().fill(rows));
+        filled
+            .map(|()| frozen)
+            .map_err(|error| Error::Fault(format!("cannot take the snapshot: {error}")))
     })
     .await
 }

@@ -11,8 +11,8 @@ use serde_bytes::ByteBuf;
 use tokio::sync::watch;
 
 use super::{
-    Answers, Entry, Frozen, LogId, Mark, Membership, Proposal, SnapshotMeta, Step, StorageError, Types,
-    snapshot::Snapshots, stored,
+    Answers, Entry, Frozen, LogId, Mark, Membership, Proposal, SnapshotMeta, Step, StorageError,
+    Types, snapshot::Snapshots, stored,
 };
 use crate::{
     error::{Error, Result},
@@ -37,7 +37,11 @@ impl StateMachine {
     /// Snapshots go in `scratch`.
     pub(super) fn open(store: Store, scratch: PathBuf) -> Result<Self> {
         let published = watch::Sender::new(Arc::new(load(&store)?));
-        Ok(Self { snapshots: Snapshots::new(store.clone(), scratch), store, published })
+        Ok(Self {
+            snapshots: Snapshots::new(store.clone(), scratch),
+            store,
+            published,
+        })
     }
 
     pub(super) fn subscribe(&self) -> watch::Receiver<Arc<State>> {
@@ -46,8 +50,14 @@ impl StateMachine {
 }
 
 fn load(store: &Store) -> Result<State> {
-    let applied = store.get(APPLIED, ())?.and_then(|applied| applied.0).map_or(0, |id| id.index);
-    Ok(State { applied, ..State::load(store)? })
+    let applied = store
+        .get(APPLIED, ())?
+        .and_then(|applied| applied.0)
+        .map_or(0, |id| id.index);
+    Ok(State {
+        applied,
+        ..State::load(store)?
+    })
 }
 
 /// Applies the command that starts a generation to a store that has no log, and makes its one member a cluster.
@@ -56,17 +66,33 @@ fn load(store: &Store) -> Result<State> {
 pub(crate) fn found(store: &Store, envelope: Envelope) -> Result<State> {
     let (mut state, mut rows) = (State::load(store)?, Overlay::new(store));
     machine::apply(&mut state, &mut rows, envelope)?;
-    let nodes: BTreeMap<_, _> = state.meta.members.iter().map(|(&id, address)| (id, BasicNode::new(address))).collect();
+    let nodes: BTreeMap<_, _> = state
+        .meta
+        .members
+        .iter()
+        .map(|(&id, address)| (id, BasicNode::new(address)))
+        .collect();
     let voters: BTreeSet<_> = nodes.keys().copied().collect();
     let first = Some(LogId::default());
     rows.writes.clear(ANSWERED, 0_u64, u64::MAX);
     rows.writes.clear(PIECES, 0_u64, u64::MAX);
-    rows.writes.put(APPLIED, (), &(first, Membership::new(first, openraft::Membership::new(vec![voters], nodes))))?;
+    rows.writes.put(
+        APPLIED,
+        (),
+        &(
+            first,
+            Membership::new(first, openraft::Membership::new(vec![voters], nodes)),
+        ),
+    )?;
     store.write(rows.writes, Durability::Synced)?;
     Ok(state)
 }
 
-fn apply_entries(store: &Store, mut state: State, entries: Vec<Entry>) -> Result<(State, Vec<Answers>)> {
+fn apply_entries(
+    store: &Store,
+    mut state: State,
+    entries: Vec<Entry>,
+) -> Result<(State, Vec<Answers>)> {
     let (mut rows, mut answers) = (Overlay::new(store), Vec::new());
     let (mut last, mut membership) = store.get(APPLIED, ())?.unwrap_or_default();
     for entry in entries {
@@ -86,8 +112,16 @@ fn apply_entries(store: &Store, mut state: State, entries: Vec<Entry>) -> Result
     Ok((state, answers))
 }
 
-fn apply_proposal(state: &mut State, rows: &mut Overlay<'_>, proposal: Proposal) -> Result<Answers> {
-    let Proposal { member, mark, steps } = proposal;
+fn apply_proposal(
+    state: &mut State,
+    rows: &mut Overlay<'_>,
+    proposal: Proposal,
+) -> Result<Answers> {
+    let Proposal {
+        member,
+        mark,
+        steps,
+    } = proposal;
     match rows.get(ANSWERED, member)? {
         Some((last, answers)) if last == mark => return Ok(answers),
         Some((last, _)) if last.0 == mark.0 && last.1 > mark.1 => return Ok(Vec::new()),
@@ -101,11 +135,17 @@ fn apply_proposal(state: &mut State, rows: &mut Overlay<'_>, proposal: Proposal)
                 if index == 0 {
                     take_pieces(rows, member)?;
                 }
-                rows.writes.put(PIECES, (member, index), &(index, bytes.to_vec().into()))?;
-                Ok(Applied { revision: state.meta.revision, outcome: Outcome::Done })
+                rows.writes
+                    .put(PIECES, (member, index), &(index, bytes.to_vec().into()))?;
+                Ok(Applied {
+                    revision: state.meta.revision,
+                    outcome: Outcome::Done,
+                })
             }
             Step::Assemble(count) => match take_pieces(rows, member)? {
-                (found, bytes) if found == count => machine::apply(state, rows, decode(&{ bytes })?),
+                (found, bytes) if found == count => {
+                    machine::apply(state, rows, decode(&{ bytes })?)
+                }
                 _ => Err(Error::Stale),
             },
         };
@@ -143,7 +183,11 @@ impl RaftStateMachine<Types> for StateMachine {
         I: IntoIterator<Item = Entry> + Send,
         I::IntoIter: Send,
     {
-        let (store, published, entries) = (self.store.clone(), self.published.clone(), entries.into_iter().collect());
+        let (store, published, entries) = (
+            self.store.clone(),
+            self.published.clone(),
+            entries.into_iter().collect(),
+        );
         stored(move || {
             let before = State::clone(&published.borrow());
             let (state, answers) = apply_entries(&store, before, entries)?;
@@ -162,15 +206,25 @@ impl RaftStateMachine<Types> for StateMachine {
         stored(move || snapshots.empty().map(Box::new)).await
     }
 
-    async fn install_snapshot(&mut self, meta: &SnapshotMeta, frozen: Box<Frozen>) -> Result<(), StorageError> {
-        let (store, published, source) = (self.store.clone(), self.published.clone(), frozen.clone());
+    async fn install_snapshot(
+        &mut self,
+        meta: &SnapshotMeta,
+        frozen: Box<Frozen>,
+    ) -> Result<(), StorageError> {
+        let (store, published, source) =
+            (self.store.clone(), self.published.clone(), frozen.clone());
         stored(move || {
             store.replace_with(source.store())?;
             published.send_replace(Arc::new(load(&store)?));
             Ok(())
         })
         .await?;
-        self.snapshots.keep(Snapshot { meta: meta.clone(), snapshot: frozen }).await;
+        self.snapshots
+            .keep(Snapshot {
+                meta: meta.clone(),
+                snapshot: frozen,
+            })
+            .await;
         Ok(())
     }
 

@@ -28,7 +28,11 @@ pub enum ArchiveError {
 
 impl From<io::Error> for ArchiveError {
     fn from(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::UnexpectedEof { Self::Damaged("it ends too early") } else { Self::Io(error) }
+        if error.kind() == io::ErrorKind::UnexpectedEof {
+            Self::Damaged("it ends too early")
+        } else {
+            Self::Io(error)
+        }
     }
 }
 
@@ -53,8 +57,13 @@ pub(crate) fn write(store: &Store, mut out: impl Write) -> Result<(), ArchiveErr
 }
 
 /// The rows of an archive. It is whole only if they end without an error.
-pub(crate) fn read(input: impl Read) -> Result<impl Iterator<Item = Result<Row, ArchiveError>>, ArchiveError> {
-    let mut reader = Reader { input, digest: Sha256::new() };
+pub(crate) fn read(
+    input: impl Read,
+) -> Result<impl Iterator<Item = Result<Row, ArchiveError>>, ArchiveError> {
+    let mut reader = Reader {
+        input,
+        digest: Sha256::new(),
+    };
     match reader.take(MAGIC.len() as u32) {
         Ok(magic) if *magic == *MAGIC => {}
         Err(ArchiveError::Io(error)) => return Err(ArchiveError::Io(error)),
@@ -82,23 +91,39 @@ impl<R: Read> Reader<R> {
         let length = self.number()?;
         if length > 0 {
             let key = self.take(length)?;
-            return self.number().and_then(|length| self.take(length)).map(|value| Some((key, value)));
+            return self
+                .number()
+                .and_then(|length| self.take(length))
+                .map(|value| Some((key, value)));
         }
         let digest = self.digest.clone().finalize();
         if *self.take(32)? != digest[..] {
             return Err(ArchiveError::Damaged("its checksum does not match"));
         }
-        if self.input.read(&mut [0])? == 0 { Ok(None) } else { Err(ArchiveError::Damaged("it goes on past its end")) }
+        if self.input.read(&mut [0])? == 0 {
+            Ok(None)
+        } else {
+            Err(ArchiveError::Damaged("it goes on past its end"))
+        }
     }
 
     fn number(&mut self) -> Result<u32, ArchiveError> {
-        Ok(self.take(4)?.iter().fold(0, |number, &byte| number << 8 | u32::from(byte)))
+        Ok(self
+            .take(4)?
+            .iter()
+            .fold(0, |number, &byte| number << 8 | u32::from(byte)))
     }
 
     /// A damaged length costs no more memory than the archive has bytes.
     fn take(&mut self, length: u32) -> Result<Box<[u8]>, ArchiveError> {
         let mut bytes = Vec::with_capacity(length.min(1 << 16) as usize);
-        if self.input.by_ref().take(length.into()).read_to_end(&mut bytes)? < length as usize {
+        if self
+            .input
+            .by_ref()
+            .take(length.into())
+            .read_to_end(&mut bytes)?
+            < length as usize
+        {
             return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
         }
         self.digest.update(&bytes);
@@ -114,7 +139,11 @@ mod tests {
     #[test]
     fn any_flipped_byte_and_any_cut_is_noticed() {
         let folder = tempfile::tempdir().unwrap();
-        let (store, mut writes, mut archive) = (Store::create(folder.path()).unwrap(), Writes::default(), Vec::new());
+        let (store, mut writes, mut archive) = (
+            Store::create(folder.path()).unwrap(),
+            Writes::default(),
+            Vec::new(),
+        );
         (0..5_u32).for_each(|n| writes.put(Table::shared(9), n, &"value").unwrap());
         store.write(writes, Durability::Synced).unwrap();
         write(&store, &mut archive).unwrap();
@@ -122,7 +151,10 @@ mod tests {
         for at in 0..archive.len() {
             let mut flipped = archive.clone();
             flipped[at] ^= 0x41;
-            assert!(verify(&flipped[..]).is_err() && verify(&archive[..at]).is_err(), "{at}");
+            assert!(
+                verify(&flipped[..]).is_err() && verify(&archive[..at]).is_err(),
+                "{at}"
+            );
         }
     }
 }

@@ -11,8 +11,8 @@ use std::{
 };
 
 use rocksdb::{
-    BlockBasedOptions, ColumnFamily, DB, Direction, IteratorMode, Options, WriteBatch, WriteOptions,
-    checkpoint::Checkpoint,
+    BlockBasedOptions, ColumnFamily, DB, Direction, IteratorMode, Options, WriteBatch,
+    WriteOptions, checkpoint::Checkpoint,
 };
 pub(crate) use table::{Key, Read, Table, decode, encode};
 pub(crate) use writes::{Overlay, Writes};
@@ -78,7 +78,8 @@ impl Store {
     }
 
     fn with(options: &Options, path: &Path) -> Result<Self, StoreError> {
-        let families = [rocksdb::DEFAULT_COLUMN_FAMILY_NAME, LOCAL].map(|name| (name, options.clone()));
+        let families =
+            [rocksdb::DEFAULT_COLUMN_FAMILY_NAME, LOCAL].map(|name| (name, options.clone()));
         Ok(Self(DB::open_cf_with_opts(options, path, families)?.into()))
     }
 
@@ -102,7 +103,10 @@ impl Store {
     }
 
     /// Adds shared rows, in pieces. It is for filling a store that is not in use yet.
-    pub(crate) fn fill<E: From<StoreError>>(&self, rows: impl Iterator<Item = Result<Row, E>>) -> Result<(), E> {
+    pub(crate) fn fill<E: From<StoreError>>(
+        &self,
+        rows: impl Iterator<Item = Result<Row, E>>,
+    ) -> Result<(), E> {
         let mut batch = WriteBatch::default();
         for row in rows {
             let (key, value) = row?;
@@ -118,7 +122,9 @@ impl Store {
     pub(crate) fn replace_with(&self, other: &Self) -> Result<(), StoreError> {
         let mut batch = WriteBatch::default();
         batch.delete_range([0], [u8::MAX]);
-        other.rows().try_for_each(|row| row.map(|(key, value)| batch.put(key, value)))?;
+        other
+            .rows()
+            .try_for_each(|row| row.map(|(key, value)| batch.put(key, value)))?;
         self.commit(batch, Durability::Synced)
     }
 
@@ -134,8 +140,14 @@ impl Store {
     }
 
     fn family(&self, family: Family) -> Result<&ColumnFamily, StoreError> {
-        let name = if family == Family::Local { LOCAL } else { rocksdb::DEFAULT_COLUMN_FAMILY_NAME };
-        self.0.cf_handle(name).ok_or_else(|| StoreError::Damaged(format!("it lacks the family {name}")))
+        let name = if family == Family::Local {
+            LOCAL
+        } else {
+            rocksdb::DEFAULT_COLUMN_FAMILY_NAME
+        };
+        self.0
+            .cf_handle(name)
+            .ok_or_else(|| StoreError::Damaged(format!("it lacks the family {name}")))
     }
 
     /// The values of a table from a key on, or from it back, for as long as their keys start with `prefix`.
@@ -146,7 +158,8 @@ impl Store {
         from: impl Key,
         backwards: bool,
     ) -> impl Iterator<Item = Result<V, StoreError>> {
-        self.raw(table.family, table.key(prefix), table.key(from), backwards).map(|row| decode(&row?.1))
+        self.raw(table.family, table.key(prefix), table.key(from), backwards)
+            .map(|row| decode(&row?.1))
     }
 
     pub(crate) fn all<V: serde::de::DeserializeOwned>(
@@ -163,7 +176,14 @@ impl Store {
         from: Vec<u8>,
         backwards: bool,
     ) -> impl Iterator<Item = Result<Row, StoreError>> {
-        let mode = IteratorMode::From(&from, if backwards { Direction::Reverse } else { Direction::Forward });
+        let mode = IteratorMode::From(
+            &from,
+            if backwards {
+                Direction::Reverse
+            } else {
+                Direction::Forward
+            },
+        );
         let (rows, failure) = match self.family(family) {
             Ok(family) => (Some(self.0.iterator_cf(family, mode)), None),
             Err(error) => (None, Some(Err(error))),
@@ -181,7 +201,11 @@ impl Read for Store {
         Ok(self.0.get_cf(self.family(family)?, key)?)
     }
 
-    fn values(&self, family: Family, prefix: Vec<u8>) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, StoreError> {
+    fn values(
+        &self,
+        family: Family,
+        prefix: Vec<u8>,
+    ) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, StoreError> {
         self.raw(family, prefix.clone(), prefix, false)
             .map(|row| row.map(|(key, value)| (key.into(), value.into())))
             .collect()
@@ -213,13 +237,22 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let mut writes = Writes::default();
         writes.put(VERSION, (), &(FORMAT + 1)).unwrap();
-        Store::create(folder.path()).unwrap().write(writes, Durability::Synced).unwrap();
+        Store::create(folder.path())
+            .unwrap()
+            .write(writes, Durability::Synced)
+            .unwrap();
         let files = || {
-            let entries = std::fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().path());
-            entries.map(|path| (path.clone(), std::fs::read(path).unwrap())).collect::<BTreeMap<_, _>>()
+            let entries = std::fs::read_dir(folder.path())
+                .unwrap()
+                .map(|entry| entry.unwrap().path());
+            entries
+                .map(|path| (path.clone(), std::fs::read(path).unwrap()))
+                .collect::<BTreeMap<_, _>>()
         };
         let before = files();
-        assert!(matches!(Store::open(folder.path()), Err(StoreError::Newer(_, newer)) if newer == FORMAT + 1));
+        assert!(
+            matches!(Store::open(folder.path()), Err(StoreError::Newer(_, newer)) if newer == FORMAT + 1)
+        );
         assert!(files() == before);
     }
 }

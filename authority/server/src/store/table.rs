@@ -25,11 +25,19 @@ impl<V> Copy for Table<V> {}
 
 impl<V> Table<V> {
     pub(crate) const fn shared(tag: u8) -> Self {
-        Self { family: Family::Shared, tag, value: PhantomData }
+        Self {
+            family: Family::Shared,
+            tag,
+            value: PhantomData,
+        }
     }
 
     pub(crate) const fn local(tag: u8) -> Self {
-        Self { family: Family::Local, tag, value: PhantomData }
+        Self {
+            family: Family::Local,
+            tag,
+            value: PhantomData,
+        }
     }
 
     pub(super) fn key(self, key: impl Key) -> Vec<u8> {
@@ -84,30 +92,50 @@ impl<A: Key, B: Key> Key for (A, B) {
 pub(crate) trait Read {
     fn value(&self, family: Family, key: Vec<u8>) -> Result<Option<Vec<u8>>, StoreError>;
 
-    fn values(&self, family: Family, prefix: Vec<u8>) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, StoreError>;
+    fn values(
+        &self,
+        family: Family,
+        prefix: Vec<u8>,
+    ) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, StoreError>;
 
-    fn get<V: DeserializeOwned>(&self, table: Table<V>, key: impl Key) -> Result<Option<V>, StoreError>
+    fn get<V: DeserializeOwned>(
+        &self,
+        table: Table<V>,
+        key: impl Key,
+    ) -> Result<Option<V>, StoreError>
     where
         Self: Sized,
     {
-        self.value(table.family, table.key(key))?.as_deref().map(decode).transpose()
+        self.value(table.family, table.key(key))?
+            .as_deref()
+            .map(decode)
+            .transpose()
     }
 
     /// The values whose keys start with `prefix`, in order.
-    fn under<V: DeserializeOwned>(&self, table: Table<V>, prefix: impl Key) -> Result<Vec<V>, StoreError>
+    fn under<V: DeserializeOwned>(
+        &self,
+        table: Table<V>,
+        prefix: impl Key,
+    ) -> Result<Vec<V>, StoreError>
     where
         Self: Sized,
     {
-        self.values(table.family, table.key(prefix))?.values().map(|value| decode(value)).collect()
+        self.values(table.family, table.key(prefix))?
+            .values()
+            .map(|value| decode(value))
+            .collect()
     }
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>, StoreError> {
     let mut bytes = Vec::new();
-    ciborium::into_writer(value, &mut bytes).map_err(|error| StoreError::Damaged(error.to_string()))?;
+    ciborium::into_writer(value, &mut bytes)
+        .map_err(|error| StoreError::Damaged(error.to_string()))?;
     Ok(bytes)
 }
 
 pub(crate) fn decode<V: DeserializeOwned>(bytes: &[u8]) -> Result<V, StoreError> {
-    ciborium::from_reader(bytes).map_err(|error| StoreError::Damaged(format!("a record cannot be read: {error}")))
+    ciborium::from_reader(bytes)
+        .map_err(|error| StoreError::Damaged(format!("a record cannot be read: {error}")))
 }

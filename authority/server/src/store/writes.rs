@@ -15,7 +15,8 @@ pub(crate) struct Writes {
 impl Writes {
     /// Only reads of the store itself see the deletion, and only once it is written.
     pub(crate) fn clear<V>(&mut self, table: Table<V>, from: impl Key, to: impl Key) {
-        self.cleared.push((table.family, table.key(from), table.key(to)));
+        self.cleared
+            .push((table.family, table.key(from), table.key(to)));
     }
 
     pub(crate) fn put<V: serde::Serialize>(
@@ -24,7 +25,8 @@ impl Writes {
         key: impl Key,
         value: &V,
     ) -> Result<(), StoreError> {
-        self.rows.insert((table.family, table.key(key)), Some(encode(value)?));
+        self.rows
+            .insert((table.family, table.key(key)), Some(encode(value)?));
         Ok(())
     }
 
@@ -49,20 +51,33 @@ pub(crate) struct Overlay<'a> {
 
 impl<'a> Overlay<'a> {
     pub(crate) fn new(under: &'a dyn Read) -> Self {
-        Self { under, writes: Writes::default() }
+        Self {
+            under,
+            writes: Writes::default(),
+        }
     }
 }
 
 impl Read for Overlay<'_> {
     fn value(&self, family: Family, key: Vec<u8>) -> Result<Option<Vec<u8>>, StoreError> {
         let key = (family, key);
-        self.writes.rows.get(&key).cloned().map_or_else(|| self.under.value(family, key.1), Ok)
+        self.writes
+            .rows
+            .get(&key)
+            .cloned()
+            .map_or_else(|| self.under.value(family, key.1), Ok)
     }
 
-    fn values(&self, family: Family, prefix: Vec<u8>) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, StoreError> {
+    fn values(
+        &self,
+        family: Family,
+        prefix: Vec<u8>,
+    ) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, StoreError> {
         let mut rows = self.under.values(family, prefix.clone())?;
         let written = self.writes.rows.range((family, prefix.clone())..);
-        for ((_, key), value) in written.take_while(|((of, key), _)| *of == family && key.starts_with(&prefix)) {
+        for ((_, key), value) in
+            written.take_while(|((of, key), _)| *of == family && key.starts_with(&prefix))
+        {
             match value {
                 Some(value) => rows.insert(key.clone(), value.clone()),
                 None => rows.remove(key),

@@ -29,26 +29,47 @@ impl Authority {
         let problem = self.problem(state, &orders);
         let side = |id| -> Result<(Side, Vec<f64>)> {
             let issuer = self.issuers.issuer(state, id)?;
-            let sample = orders.iter().step_by(orders.len().div_ceil(SAMPLE).max(1)).zip(0..);
+            let sample = orders
+                .iter()
+                .step_by(orders.len().div_ceil(SAMPLE).max(1))
+                .zip(0..);
             let leak = |(order, nth): (_, u32)| {
-                issuer.choose(order, None, SaltChoice::From(Salt(nth << 8))).leak.worth.documents
+                issuer
+                    .choose(order, None, SaltChoice::From(Salt(nth << 8)))
+                    .leak
+                    .worth
+                    .documents
             };
             let leaks: Vec<_> = sample.map(leak).collect();
             let side = Side {
-                leak: objective.measure(&problem, state.plan(id)?.bits.iter().map(|&bit| bit.into())),
+                leak: objective
+                    .measure(&problem, state.plan(id)?.bits.iter().map(|&bit| bit.into())),
                 cards: Spread::of(leaks.iter().copied()),
                 largest_group: issuer.groups().iter().map(<[u32]>::len).max().unwrap_or(0),
             };
             Ok((side, leaks))
         };
         let ((before, old), (after, new)) = (side(from)?, side(to)?);
-        let regrouped = regrouped(self.issuers.issuer(state, from)?.groups(), self.issuers.issuer(state, to)?.groups());
-        Ok(Comparison { sides: [before, after], objective, tried: old.into_iter().zip(new).collect(), regrouped })
+        let regrouped = regrouped(
+            self.issuers.issuer(state, from)?.groups(),
+            self.issuers.issuer(state, to)?.groups(),
+        );
+        Ok(Comparison {
+            sides: [before, after],
+            objective,
+            tried: old.into_iter().zip(new).collect(),
+            regrouped,
+        })
     }
 }
 
 fn regrouped(before: &Orders, after: &Orders) -> usize {
-    let by_first: HashMap<_, _> = before.iter().filter_map(|group| Some((*group.first()?, group))).collect();
-    let changed = after.iter().filter(|&group| group.first().and_then(|first| by_first.get(first)) != Some(&group));
+    let by_first: HashMap<_, _> = before
+        .iter()
+        .filter_map(|group| Some((*group.first()?, group)))
+        .collect();
+    let changed = after
+        .iter()
+        .filter(|&group| group.first().and_then(|first| by_first.get(first)) != Some(&group));
     changed.map(<[u32]>::len).sum()
 }

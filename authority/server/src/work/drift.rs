@@ -38,16 +38,33 @@ impl Authority {
     fn measured(&self, state: &State) -> Option<Measured> {
         let epoch = state.active().ok()?;
         let (leak, version) = (epoch.quality.leak, epoch.quality.version);
-        let as_planned =
-            Measured { drift: Drift { epoch: epoch.id, at: epoch.planned_at, active: leak, fresh: leak }, version };
+        let as_planned = Measured {
+            drift: Drift {
+                epoch: epoch.id,
+                at: epoch.planned_at,
+                active: leak,
+                fresh: leak,
+            },
+            version,
+        };
         let latest = *self.drift.lock().unwrap_or_else(PoisonError::into_inner);
-        Some(latest.filter(|latest| latest.drift.epoch == epoch.id).unwrap_or(as_planned))
+        Some(
+            latest
+                .filter(|latest| latest.drift.epoch == epoch.id)
+                .unwrap_or(as_planned),
+        )
     }
 
     /// The latest that is known for the active epoch.
     pub(crate) fn latest_drift(&self, state: &State) -> Option<Drift> {
         let own = self.measured(state)?.drift;
-        Some(state.meta.drift.filter(|stored| stored.epoch == own.epoch && stored.at > own.at).unwrap_or(own))
+        Some(
+            state
+                .meta
+                .drift
+                .filter(|stored| stored.epoch == own.epoch && stored.at > own.at)
+                .unwrap_or(own),
+        )
     }
 
     /// Plans afresh and compares, unless nothing has changed since that was last done.
@@ -55,17 +72,45 @@ impl Authority {
         let watched = Watched(Arc::default());
         let monitor = watched.0.clone();
         self.run(turns, move |this, state| {
-            let (epoch, version, at) = (state.active()?, state.demand_version(), bitcard_support::now());
-            if let Some(measured) = this.measured(state).filter(|measured| measured.version == version) {
-                return Ok(Drift { at, ..measured.drift });
+            let (epoch, version, at) = (
+                state.active()?,
+                state.demand_version(),
+                bitcard_support::now(),
+            );
+            if let Some(measured) = this
+                .measured(state)
+                .filter(|measured| measured.version == version)
+            {
+                return Ok(Drift {
+                    at,
+                    ..measured.drift
+                });
             }
             let problem = this.problem(state, &this.orders(state)?);
-            let usable =
-                epoch.settings().objective.filter(|objective| problem.has_orders() || !objective.needs_orders());
-            let fresh = plan(&problem, &Settings { objective: usable, ..epoch.settings() }, &monitor)?;
-            let active = fresh.objective.measure(&problem, state.plan(epoch.id)?.bits.iter().map(|&bit| bit.into()));
-            let drift = Drift { epoch: epoch.id, at, active, fresh: fresh.leak };
-            *this.drift.lock().unwrap_or_else(PoisonError::into_inner) = Some(Measured { drift, version });
+            let usable = epoch
+                .settings()
+                .objective
+                .filter(|objective| problem.has_orders() || !objective.needs_orders());
+            let fresh = plan(
+                &problem,
+                &Settings {
+                    objective: usable,
+                    ..epoch.settings()
+                },
+                &monitor,
+            )?;
+            let active = fresh.objective.measure(
+                &problem,
+                state.plan(epoch.id)?.bits.iter().map(|&bit| bit.into()),
+            );
+            let drift = Drift {
+                epoch: epoch.id,
+                at,
+                active,
+                fresh: fresh.leak,
+            };
+            *this.drift.lock().unwrap_or_else(PoisonError::into_inner) =
+                Some(Measured { drift, version });
             Ok(drift)
         })
         .await
@@ -110,8 +155,12 @@ impl Authority {
 
     async fn sample(&self, drift: Drift) -> Result<()> {
         let last = self.node.state().meta.drift;
-        if last.is_none_or(|last| last.epoch != drift.epoch || drift.at.since(last.at) >= SAMPLE_INTERVAL) {
-            self.node.submit(AUTHORITY, Command::RecordDrift(drift)).await?;
+        if last.is_none_or(|last| {
+            last.epoch != drift.epoch || drift.at.since(last.at) >= SAMPLE_INTERVAL
+        }) {
+            self.node
+                .submit(AUTHORITY, Command::RecordDrift(drift))
+                .await?;
         }
         Ok(())
     }
@@ -119,14 +168,25 @@ impl Authority {
     async fn replan_if_due(self: &Arc<Self>) -> Result<()> {
         let state = self.node.state();
         let active = state.active()?.clone();
-        let aged = self.rules.replan_every.is_some_and(|every| bitcard_support::now().since(active.since) >= every);
-        let drifted =
-            self.rules.replan_drift.zip(self.latest_drift(&state)).is_some_and(|(limit, drift)| drift.share() >= limit);
-        if self.replanning(&state) != Replanning::On || state.rollout().is_some() || !(aged || drifted) {
+        let aged = self
+            .rules
+            .replan_every
+            .is_some_and(|every| bitcard_support::now().since(active.since) >= every);
+        let drifted = self
+            .rules
+            .replan_drift
+            .zip(self.latest_drift(&state))
+            .is_some_and(|(limit, drift)| drift.share() >= limit);
+        if self.replanning(&state) != Replanning::On
+            || state.rollout().is_some()
+            || !(aged || drifted)
+        {
             return Ok(());
         }
         drop(state);
-        let epoch = self.plan_epoch(AUTHORITY, active.settings(), Arc::default()).await?;
+        let epoch = self
+            .plan_epoch(AUTHORITY, active.settings(), Arc::default())
+            .await?;
         let start = Start {
             epoch,
             without: Vec::new(),
@@ -134,6 +194,9 @@ impl Authority {
             canary: self.rules.replan_canary,
             replaces: Some(active.id),
         };
-        self.node.submit(AUTHORITY, Command::StartRollout(start)).await.map(drop)
+        self.node
+            .submit(AUTHORITY, Command::StartRollout(start))
+            .await
+            .map(drop)
     }
 }

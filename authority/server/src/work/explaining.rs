@@ -35,8 +35,11 @@ impl Authority {
         let mut others = Vec::new();
         if together {
             let now = bitcard_support::now();
-            for listed in
-                self.store.under(CARDS_OF, card.claims.customer)?.iter().filter(|listed| listed.expires_at > now)
+            for listed in self
+                .store
+                .under(CARDS_OF, card.claims.customer)?
+                .iter()
+                .filter(|listed| listed.expires_at > now)
             {
                 others.push(cards::find(&self.store, listed.id)?);
             }
@@ -51,7 +54,10 @@ impl Authority {
             let shape = (claims.epoch, claims.horizon, &claims.bits, documents);
             if state.policy.epoch(claims.epoch).is_some() && !seen.contains(&shape) {
                 opened.extend(
-                    self.issuers.issuer(state, claims.epoch)?.explain(documents, &claims.bits, claims.horizon).1,
+                    self.issuers
+                        .issuer(state, claims.epoch)?
+                        .explain(documents, &claims.bits, claims.horizon)
+                        .1,
                 );
                 seen.push(shape);
             }
@@ -59,7 +65,13 @@ impl Authority {
         let leaked: Vec<_> = opened.difference(&paid).copied().collect();
         let paid = Vec::from_iter(paid);
         let leak = Leak::of(&catalog, catalog.sum(&leaked), catalog.sum(&paid), false);
-        Ok(Explanation { reason: reason(state, &card), card, paid, leaked, leak })
+        Ok(Explanation {
+            reason: reason(state, &card),
+            card,
+            paid,
+            leaked,
+            leak,
+        })
     }
 }
 
@@ -72,25 +84,53 @@ pub(crate) fn reason(state: &State, card: &Card) -> Reason {
 }
 
 /// The decision for a path or a URL, with the document there.
-pub(crate) fn verdict(state: &State, card: &Card, written: &str, site: Option<&str>) -> (Reason, Option<u32>) {
+pub(crate) fn verdict(
+    state: &State,
+    card: &Card,
+    written: &str,
+    site: Option<&str>,
+) -> (Reason, Option<u32>) {
     let written = written.trim().split('#').next().unwrap_or_default();
-    let (host, path) = match written.split_once("://").filter(|(scheme, _)| !scheme.contains('/')) {
-        Some((_, rest)) => rest.find('/').map_or((Some(rest), "/"), |at| (Some(&rest[..at]), &rest[at..])),
+    let (host, path) = match written
+        .split_once("://")
+        .filter(|(scheme, _)| !scheme.contains('/'))
+    {
+        Some((_, rest)) => rest
+            .find('/')
+            .map_or((Some(rest), "/"), |at| (Some(&rest[..at]), &rest[at..])),
         None => (None, written),
     };
-    let Ok(target) = Target::parse(host.map(str::as_bytes), path.as_bytes()) else { return (Reason::BadTarget, None) };
+    let Ok(target) = Target::parse(host.map(str::as_bytes), path.as_bytes()) else {
+        return (Reason::BadTarget, None);
+    };
     let card = verified(state, card);
-    let pass = card.as_ref().map_err(|&why| why).and_then(|card| Pass::new(&state.policy, card, &here(site)));
+    let pass = card
+        .as_ref()
+        .map_err(|&why| why)
+        .and_then(|card| Pass::new(&state.policy, card, &here(site)));
     let decision = decide(&state.policy, &target, pass);
-    (decision.reason, decision.document.map(|document| document.0))
+    (
+        decision.reason,
+        decision.document.map(|document| document.0),
+    )
 }
 
 fn verified(state: &State, card: &Card) -> Result<VerifiedCard, Reason> {
     let expired = card.claims.expires_at <= bitcard_support::now();
-    let text = card.text(state).map_err(|_| if expired { Reason::Expired } else { Reason::UnknownKey })?;
+    let text = card.text(state).map_err(|_| {
+        if expired {
+            Reason::Expired
+        } else {
+            Reason::UnknownKey
+        }
+    })?;
     card::verify(text.as_bytes(), &state.policy)
 }
 
 fn here(site: Option<&str>) -> Circumstances<'_> {
-    Circumstances { now: bitcard_support::now(), leeway: Duration::ZERO, site }
+    Circumstances {
+        now: bitcard_support::now(),
+        leeway: Duration::ZERO,
+        site,
+    }
 }

@@ -16,7 +16,9 @@ pub(crate) struct Issuers {
 
 impl Issuers {
     pub(crate) fn catalog(&self, state: &State) -> Arc<Catalog> {
-        self.catalogs.get(state.meta.catalog_version, || Catalog::new(state.catalog().into_iter()))
+        self.catalogs.get(state.meta.catalog_version, || {
+            Catalog::new(state.catalog().into_iter())
+        })
     }
 
     pub(crate) fn issuer(&self, state: &State, id: EpochId) -> Result<Arc<Issuer>> {
@@ -46,7 +48,11 @@ impl<K, V, const N: usize> Default for Recent<K, V, N> {
 impl<K: PartialEq, V, const N: usize> Recent<K, V, N> {
     fn get(&self, key: K, make: impl FnOnce() -> V) -> Arc<V> {
         let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let slot = recent.iter().position(|held| held.0 == key).map(|at| recent.remove(at).1).unwrap_or_default();
+        let slot = recent
+            .iter()
+            .position(|held| held.0 == key)
+            .map(|at| recent.remove(at).1)
+            .unwrap_or_default();
         recent.truncate(N - 1);
         recent.insert(0, (key, slot.clone()));
         drop(recent);

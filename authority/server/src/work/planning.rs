@@ -36,14 +36,23 @@ impl From<PlanError> for Error {
 impl State {
     /// Changes whenever a plan could come out differently.
     pub(crate) fn demand_version(&self) -> u64 {
-        self.meta.catalog_version.max(self.meta.orders_version).max(self.meta.packages_version)
+        self.meta
+            .catalog_version
+            .max(self.meta.orders_version)
+            .max(self.meta.packages_version)
     }
 }
 
 impl Epoch {
     /// The settings that plan another like it.
     pub(crate) fn settings(&self) -> Settings {
-        let Quality { objective, asked_for, coarsen, blend, .. } = self.quality;
+        let Quality {
+            objective,
+            asked_for,
+            coarsen,
+            blend,
+            ..
+        } = self.quality;
         Settings {
             bits: self.header.width.get(),
             objective: asked_for.then_some(objective),
@@ -57,18 +66,32 @@ impl Epoch {
 impl Authority {
     /// The orders of the subscriptions that have not ended.
     pub(super) fn orders(&self, state: &State) -> Result<Orders> {
-        let (mut orders, now, known) = (Orders::default(), bitcard_support::now(), state.documents.len() as u32);
+        let (mut orders, now, known) = (
+            Orders::default(),
+            bitcard_support::now(),
+            state.documents.len() as u32,
+        );
         for customer in self.store.all(CUSTOMERS) {
             let customer = customer?;
             if !customer.has_ended(now) && !customer.order.is_empty() {
-                orders.push(state.expand(&customer.order).into_iter().filter(|&number| number < known));
+                orders.push(
+                    state
+                        .expand(&customer.order)
+                        .into_iter()
+                        .filter(|&number| number < known),
+                );
             }
         }
         Ok(orders)
     }
 
     pub(super) fn problem(&self, state: &State, orders: &Orders) -> Problem {
-        Problem::new(&self.issuers.catalog(state), state.catalog().into_iter(), orders, state.meta.counted)
+        Problem::new(
+            &self.issuers.catalog(state),
+            state.catalog().into_iter(),
+            orders,
+            state.meta.counted,
+        )
     }
 
     /// Dropping the future cancels the planning.
@@ -83,7 +106,9 @@ impl Authority {
         let _watched = Watched(monitor.clone());
         let planned = self.toil(move |this, state| {
             if state.meta.documents == 0 {
-                return Err(Error::Refused("the catalogue is empty; run `bitcard catalog import` first".into()));
+                return Err(Error::Refused(
+                    "the catalogue is empty; run `bitcard catalog import` first".into(),
+                ));
             }
             let problem = this.problem(state, &this.orders(state)?);
             let plan = plan(&problem, &settings, &monitor)?;
@@ -99,9 +124,24 @@ impl Authority {
                 optimal: plan.optimal,
                 coarsening_cost: plan.coarsening_cost,
             };
-            let bits: Vec<_> = plan.bits.iter().flat_map(|&bit| (bit as u16).to_be_bytes()).collect();
-            Ok(Planned { width, secret: Secret(rand::random()), quality, bits: bits.into(), loads: plan.loads })
+            let bits: Vec<_> = plan
+                .bits
+                .iter()
+                .flat_map(|&bit| (bit as u16).to_be_bytes())
+                .collect();
+            Ok(Planned {
+                width,
+                secret: Secret(rand::random()),
+                quality,
+                bits: bits.into(),
+                loads: plan.loads,
+            })
         });
-        Ok(EpochId(self.node.submit(actor, Command::AddEpoch(planned.await?)).await?.number()))
+        Ok(EpochId(
+            self.node
+                .submit(actor, Command::AddEpoch(planned.await?))
+                .await?
+                .number(),
+        ))
     }
 }

@@ -26,7 +26,10 @@ impl Authority {
         let (mut states, mut fleet) = (self.node.changes(), self.fleet.changes());
         loop {
             let state = states.borrow_and_update().clone();
-            let steps = self.node.is_leader().then(|| [self.next_step(&state), self.next_key(&state)]);
+            let steps = self
+                .node
+                .is_leader()
+                .then(|| [self.next_step(&state), self.next_key(&state)]);
             let busy = state.rollout().is_some() || state.staged_key().is_some();
             drop(state);
             for command in steps.into_iter().flatten().flatten() {
@@ -52,36 +55,67 @@ impl Authority {
         waited_for.retain(|laggard| !terms.without.contains(&laggard.name));
         self.go_without(&mut waited_for, terms.force, rollout.started_at);
         let on_trial = terms.canary.is_some() || rollout.step == Step::Canary;
-        if let Some(refusing) = waited_for.iter().find(|laggard| laggard.lag() == Lag::Refused).filter(|_| on_trial) {
-            let fault = format!("enforcer {} refused it: {}", quoted(&refusing.name), refusing.reason);
-            return Some(Command::RollBack(Back { to: None, failed: Some((terms.epoch, fault)) }));
+        if let Some(refusing) = waited_for
+            .iter()
+            .find(|laggard| laggard.lag() == Lag::Refused)
+            .filter(|_| on_trial)
+        {
+            let fault = format!(
+                "enforcer {} refused it: {}",
+                quoted(&refusing.name),
+                refusing.reason
+            );
+            return Some(Command::RollBack(Back {
+                to: None,
+                failed: Some((terms.epoch, fault)),
+            }));
         }
         let trial_over = match (rollout.canary_since, terms.canary) {
-            (Some(since), Some(canary)) => {
-                canary.seconds.is_some_and(|span| bitcard_support::now().since(since).as_secs() > span)
-            }
+            (Some(since), Some(canary)) => canary
+                .seconds
+                .is_some_and(|span| bitcard_support::now().since(since).as_secs() > span),
             _ => true,
         };
-        (waited_for.is_empty() && trial_over).then_some(Command::AdvanceRollout { serial: rollout.serial })
+        (waited_for.is_empty() && trial_over).then_some(Command::AdvanceRollout {
+            serial: rollout.serial,
+        })
     }
 
     fn next_key(&self, state: &State) -> Option<Command> {
         let key = state.staged_key()?;
         let mut waited_for = self.fleet.laggards(state, key.staged, None);
         self.go_without(&mut waited_for, key.staging == Some(true), key.created_at);
-        waited_for.is_empty().then_some(Command::ActivateKey(key.id))
+        waited_for
+            .is_empty()
+            .then_some(Command::ActivateKey(key.id))
     }
 
     /// Even by force, enforcers get time to come back to a member that has restarted since the work began.
-    fn go_without(&self, laggards: &mut Vec<Laggard>, force: bool, began: bitcard_common::Timestamp) {
+    fn go_without(
+        &self,
+        laggards: &mut Vec<Laggard>,
+        force: bool,
+        began: bitcard_common::Timestamp,
+    ) {
         let uptime = self.node.uptime();
-        let restarted = uptime < SILENCE_LIMIT && bitcard_support::now().since(began) > uptime + Duration::from_secs(1);
+        let restarted = uptime < SILENCE_LIMIT
+            && bitcard_support::now().since(began) > uptime + Duration::from_secs(1);
         laggards.retain(|laggard| !force || laggard.lag() == Lag::Behind || restarted);
     }
 
     pub(crate) async fn fail_canary(&self, epoch: EpochId, fault: String) -> Result<()> {
         tracing::warn!(%epoch, ?fault, "the canary failed");
-        match self.node.submit(AUTHORITY, Command::RollBack(Back { to: None, failed: Some((epoch, fault)) })).await {
+        match self
+            .node
+            .submit(
+                AUTHORITY,
+                Command::RollBack(Back {
+                    to: None,
+                    failed: Some((epoch, fault)),
+                }),
+            )
+            .await
+        {
             Ok(_) | Err(Error::Stale) => Ok(()),
             Err(error) => Err(error),
         }

@@ -11,7 +11,8 @@ use crate::{
 impl Authority {
     /// Runs for as long as the member does.
     pub(crate) async fn keep_up(self: &Arc<Self>) {
-        let interval = (self.rules.retention.margin / 4).clamp(Duration::from_secs(1), Duration::from_secs(300));
+        let interval = (self.rules.retention.margin / 4)
+            .clamp(Duration::from_secs(1), Duration::from_secs(300));
         loop {
             while !self.node.is_leader() {
                 tokio::time::sleep(Duration::from_millis(100)).await;
@@ -26,10 +27,18 @@ impl Authority {
     async fn tidy(self: &Arc<Self>) -> Result<()> {
         let window = self.rules.strike_window.as_secs();
         if self.node.state().policy.strike_window().as_secs() != window {
-            self.node.submit(AUTHORITY, Command::SetStrikeWindow(window)).await?;
+            self.node
+                .submit(AUTHORITY, Command::SetStrikeWindow(window))
+                .await?;
         }
-        let find =
-            |this: &Self, state: &_| Prune::find(state, &this.store, this.rules.retention, bitcard_support::now());
+        let find = |this: &Self, state: &_| {
+            Prune::find(
+                state,
+                &this.store,
+                this.rules.retention,
+                bitcard_support::now(),
+            )
+        };
         while let Some(prune) = self.read(find).await? {
             self.node.submit(AUTHORITY, Command::Prune(prune)).await?;
         }

@@ -24,17 +24,30 @@ pub(super) fn total(task: Task<'_>, groups: &[u32]) -> Result<f64, Cancelled> {
     if leak <= 0.0 || orders.iter().map(|order| order.len().pow(2)).sum::<usize>() > MAX_PAIRS {
         return Ok(0.0);
     }
-    let prices: [f64; PRICES] = std::array::from_fn(|at| leak / task.bits as f64 * (at as f64 / 2.0 - 9.0).exp2());
+    let prices: [f64; PRICES] =
+        std::array::from_fn(|at| leak / task.bits as f64 * (at as f64 / 2.0 - 9.0).exp2());
     // The margin covers rounding in the sums.
     let mut sums = prices.map(|price| -price * task.bits as f64 * (1.0 + 1e-9) - leak * 1e-9);
-    let (holders, equal) = (orders.transposed(items.len()), task.problem.has_equal_weights());
-    let (mut together, mut met, mut fellows) = (vec![0_u32; items.len()], vec![0; items.len() + 1], Vec::new());
-    for (item, holders) in
-        items.iter().zip(holders.iter()).filter(|(item, holders)| item.weight > 0.0 && !holders.is_empty())
+    let (holders, equal) = (
+        orders.transposed(items.len()),
+        task.problem.has_equal_weights(),
+    );
+    let (mut together, mut met, mut fellows) = (
+        vec![0_u32; items.len()],
+        vec![0; items.len() + 1],
+        Vec::new(),
+    );
+    for (item, holders) in items
+        .iter()
+        .zip(holders.iter())
+        .filter(|(item, holders)| item.weight > 0.0 && !holders.is_empty())
     {
         task.monitor.check()?;
         let mut count = 0;
-        for &other in holders.iter().flat_map(|&holder| orders.get(holder as usize)) {
+        for &other in holders
+            .iter()
+            .flat_map(|&holder| orders.get(holder as usize))
+        {
             met[count] = other;
             count += usize::from(together[other as usize] == 0);
             together[other as usize] += 1;
@@ -42,10 +55,13 @@ pub(super) fn total(task: Task<'_>, groups: &[u32]) -> Result<f64, Cancelled> {
         fellows.clear();
         fellows.resize(holders.len() + 1, 0.0);
         for other in met[..count].iter().map(|&other| other as usize) {
-            fellows[std::mem::take(&mut together[other]) as usize] += items[other].weight / item.weight;
+            fellows[std::mem::take(&mut together[other]) as usize] +=
+                items[other].weight / item.weight;
         }
         let least = least_costs(item.weight, &fellows, equal, &prices);
-        sums.iter_mut().zip(least).for_each(|(sum, least)| *sum += least);
+        sums.iter_mut()
+            .zip(least)
+            .for_each(|(sum, least)| *sum += least);
     }
     Ok(sums.into_iter().fold(0.0, f64::max))
 }
@@ -57,15 +73,30 @@ fn least_costs(weight: f64, fellows: &[f64], whole: bool, prices: &[f64; PRICES]
     let (holders, mut size, mut filled, mut held) = (shared as f64, 1.0, 0.0, 0.0);
     loop {
         while shared > 0 && filled + fellows[shared] <= size {
-            (filled, held) = (filled + fellows[shared], held + fellows[shared] * shared as f64);
+            (filled, held) = (
+                filled + fellows[shared],
+                held + fellows[shared] * shared as f64,
+            );
             shared -= 1;
         }
-        let leak = weight * holders * (size * holders / (held + (size - filled) * shared as f64) - 1.0);
+        let leak =
+            weight * holders * (size * holders / (held + (size - filled) * shared as f64) - 1.0);
         // From this size up to the next, the leak is no less than here, and the charge no less than there.
-        let next = if whole { (size * GROWTH).floor() + 1.0 } else { size * GROWTH };
+        let next = if whole {
+            (size * GROWTH).floor() + 1.0
+        } else {
+            size * GROWTH
+        };
         let last = leak >= least[PRICES - 1] || size > 1e12;
-        let share = if last { 0.0 } else { 1.0 / (next - f64::from(u8::from(whole))) };
-        least.iter_mut().zip(prices).for_each(|(least, price)| *least = least.min(leak + price * share));
+        let share = if last {
+            0.0
+        } else {
+            1.0 / (next - f64::from(u8::from(whole)))
+        };
+        least
+            .iter_mut()
+            .zip(prices)
+            .for_each(|(least, price)| *least = least.min(leak + price * share));
         if last {
             return least;
         }

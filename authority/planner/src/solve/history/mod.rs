@@ -23,7 +23,11 @@ const MAX_STARTS: usize = 24;
 /// How much a group's cost is blurred in the first sweep. It falls to nothing.
 const NOISE: f64 = 0.3;
 
-pub(super) fn solve_total(task: Task<'_>, blend: Option<f64>, rng: &mut ChaCha8Rng) -> Result<Solved, Cancelled> {
+pub(super) fn solve_total(
+    task: Task<'_>,
+    blend: Option<f64>,
+    rng: &mut ChaCha8Rng,
+) -> Result<Solved, Cancelled> {
     let (_, start) = independent::by_yield(task, Model::Expected, rng)?;
     let mut search = Sweeps::new(task, start, blend.unwrap_or(USUAL_BLEND));
     let sweeps = (EFFORT / search.effort()).clamp(MIN_SWEEPS, MAX_SWEEPS);
@@ -34,21 +38,36 @@ pub(super) fn solve_total(task: Task<'_>, blend: Option<f64>, rng: &mut ChaCha8R
             search.scatter(rng);
         }
         for sweep in 0..sweeps {
-            task.monitor.reach(0.5 + 0.45 * (start * sweeps + sweep) as f64 / (starts * sweeps) as f64)?;
-            search.sweep(NOISE * (1.0 - (sweep + 1) as f64 / (0.85 * sweeps as f64)).max(0.0), rng)?;
+            task.monitor
+                .reach(0.5 + 0.45 * (start * sweeps + sweep) as f64 / (starts * sweeps) as f64)?;
+            search.sweep(
+                NOISE * (1.0 - (sweep + 1) as f64 / (0.85 * sweeps as f64)).max(0.0),
+                rng,
+            )?;
         }
         if search.cost() < best.0 {
             best = (search.cost(), search.groups().to_vec());
         }
     }
-    Ok(Solved { bound: bound::total(task, &best.1)?, groups: best.1, optimal: false })
+    Ok(Solved {
+        bound: bound::total(task, &best.1)?,
+        groups: best.1,
+        optimal: false,
+    })
 }
 
 /// Minimises a weighted total, and shifts the weight to whoever leaks most.
-pub(super) fn solve_worst(task: Task<'_>, blend: Option<f64>, rng: &mut ChaCha8Rng) -> Result<Solved, Cancelled> {
+pub(super) fn solve_worst(
+    task: Task<'_>,
+    blend: Option<f64>,
+    rng: &mut ChaCha8Rng,
+) -> Result<Solved, Cancelled> {
     let problem = task.problem;
     let (ranking, start) = independent::by_yield(task, Model::Expected, rng)?;
-    let mut best = (Objective::HistoryWorst.value(problem, &start), start.clone());
+    let mut best = (
+        Objective::HistoryWorst.value(problem, &start),
+        start.clone(),
+    );
     let mut search = Sweeps::new(task, start, blend.unwrap_or(0.0));
     let sweeps = (EFFORT / search.effort()).clamp(2 * MIN_SWEEPS, 2 * MAX_SWEEPS);
     for sweep in 0..sweeps {
@@ -61,9 +80,26 @@ pub(super) fn solve_worst(task: Task<'_>, blend: Option<f64>, rng: &mut ChaCha8R
         }
     }
     let mut groups = best.1;
-    if let Some(steps) = Table::affordable_steps(task).filter(|_| best.0 > 0.0 && blend.unwrap_or(0.0) == 0.0) {
-        groups = polish(task, &mut Table::new(task, &groups), groups, &ranking, steps, rng)?;
+    if let Some(steps) =
+        Table::affordable_steps(task).filter(|_| best.0 > 0.0 && blend.unwrap_or(0.0) == 0.0)
+    {
+        groups = polish(
+            task,
+            &mut Table::new(task, &groups),
+            groups,
+            &ranking,
+            steps,
+            rng,
+        )?;
     }
-    let buyers = problem.orders.iter().filter(|order| !order.is_empty()).count();
-    Ok(Solved { bound: bound::total(task, &groups)? / buyers as f64, groups, optimal: false })
+    let buyers = problem
+        .orders
+        .iter()
+        .filter(|order| !order.is_empty())
+        .count();
+    Ok(Solved {
+        bound: bound::total(task, &groups)? / buyers as f64,
+        groups,
+        optimal: false,
+    })
 }

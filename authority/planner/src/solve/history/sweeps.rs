@@ -55,7 +55,11 @@ impl<'a> Sweeps<'a> {
         let customer = |order: &[u32]| {
             let start = end;
             end += order.len().min(task.bits);
-            Customer { start, touches: 0, stress }
+            Customer {
+                start,
+                touches: 0,
+                stress,
+            }
         };
         let customers = orders.iter().map(customer).collect();
         let mut sweeps = Self {
@@ -79,12 +83,20 @@ impl<'a> Sweeps<'a> {
 
     /// About how many entries a sweep visits.
     pub(super) fn effort(&self) -> usize {
-        let visits = self.task.problem.orders.iter().map(|order| order.len() * order.len().min(self.task.bits));
+        let visits = self
+            .task
+            .problem
+            .orders
+            .iter()
+            .map(|order| order.len() * order.len().min(self.task.bits));
         visits.sum::<usize>() + 4 * STRANGERS * self.placed.len()
     }
 
     pub(super) fn cost(&self) -> f64 {
-        self.groups.iter().map(|group| group.weight * self.chance(group)).sum()
+        self.groups
+            .iter()
+            .map(|group| group.weight * self.chance(group))
+            .sum()
     }
 
     #[inline]
@@ -94,7 +106,8 @@ impl<'a> Sweeps<'a> {
 
     /// Starts afresh from random groups.
     pub(super) fn scatter(&mut self, rng: &mut impl Rng) {
-        self.placed.fill_with(|| rng.random_range(0..self.task.bits as u32));
+        self.placed
+            .fill_with(|| rng.random_range(0..self.task.bits as u32));
         self.recount();
     }
 
@@ -109,16 +122,28 @@ impl<'a> Sweeps<'a> {
         let total: f32 = self.customers.iter().map(|customer| customer.stress).sum();
         // No one is forgotten: a customer whom nothing protects would soon be the worst.
         let floor = 0.05 / self.customers.len() as f32;
-        self.customers.iter_mut().for_each(|customer| customer.stress = (customer.stress / total).max(floor));
+        self.customers
+            .iter_mut()
+            .for_each(|customer| customer.stress = (customer.stress / total).max(floor));
         self.recount();
         worst
     }
 
     fn recount(&mut self) {
-        self.groups = vec![Group { clear: 1.0, ..Group::default() }; self.task.bits];
+        self.groups = vec![
+            Group {
+                clear: 1.0,
+                ..Group::default()
+            };
+            self.task.bits
+        ];
         (0..self.placed.len()).for_each(|item| self.load(item, self.placed[item], 1.0, 0.0));
         let mut slots = vec![u32::MAX; self.task.bits];
-        for (customer, order) in self.customers.iter_mut().zip(self.task.problem.orders.iter()) {
+        for (customer, order) in self
+            .customers
+            .iter_mut()
+            .zip(self.task.problem.orders.iter())
+        {
             let touches = &mut self.touches[customer.start..];
             customer.touches = 0;
             for group in order.iter().map(|&item| self.placed[item as usize]) {
@@ -137,7 +162,10 @@ impl<'a> Sweeps<'a> {
     /// Adds an item to a group's sums, or with a `sign` of −1 takes it out. `alone` is the stress of the holders
     /// who touch the group through no other item.
     fn load(&mut self, item: usize, group: u32, sign: f64, alone: f64) {
-        let (item, group) = (self.task.problem.items[item], &mut self.groups[group as usize]);
+        let (item, group) = (
+            self.task.problem.items[item],
+            &mut self.groups[group as usize],
+        );
         group.weight += sign * item.weight;
         group.touch += sign * alone;
         group.rate += sign * Model::Expected.rate(item.probability);
@@ -150,7 +178,9 @@ impl<'a> Sweeps<'a> {
         turns.shuffle(rng);
         for batch in turns.chunks(256) {
             self.task.monitor.check()?;
-            batch.iter().for_each(|&item| self.turn(item as usize, noise, rng.next_u64()));
+            batch
+                .iter()
+                .for_each(|&item| self.turn(item as usize, noise, rng.next_u64()));
         }
         Ok(())
     }
@@ -161,14 +191,19 @@ impl<'a> Sweeps<'a> {
         self.shared[home as usize] = (held - alone) as f32;
         self.load(item, home, -1.0, alone);
 
-        let (weight, probability) = (self.task.problem.items[item].weight, self.task.problem.items[item].probability);
+        let (weight, probability) = (
+            self.task.problem.items[item].weight,
+            self.task.problem.items[item].probability,
+        );
         let first = (random >> 32) as usize % bits;
         let mut best = (f64::INFINITY, home);
         let mut weigh = |candidate: u32| {
             let group = &self.groups[candidate as usize];
             let newcomers = held - f64::from(self.shared[candidate as usize]);
             let added = (1.0 - self.blend) * newcomers + self.blend * group.clear * probability;
-            random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            random = random
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1);
             let blur = 1.0 + noise * f64::from((random >> 40) as u32) / f64::from(1 << 24);
             let cost = (weight * self.chance(group) + (group.weight + weight) * added) * blur;
             if cost < best.0 {
@@ -176,13 +211,25 @@ impl<'a> Sweeps<'a> {
             }
         };
         weigh(home);
-        self.met[..met].iter().copied().filter(|&group| group != home).for_each(&mut weigh);
+        self.met[..met]
+            .iter()
+            .copied()
+            .filter(|&group| group != home)
+            .for_each(&mut weigh);
         let strangers = (first..bits).chain(0..first).take(STRANGERS);
-        strangers.filter(|&group| self.shared[group] == 0.0).for_each(|group| weigh(group as u32));
+        strangers
+            .filter(|&group| self.shared[group] == 0.0)
+            .for_each(|group| weigh(group as u32));
 
-        let newcomers = if best.1 == home { alone } else { self.relocate(item, home, best.1) };
+        let newcomers = if best.1 == home {
+            alone
+        } else {
+            self.relocate(item, home, best.1)
+        };
         self.load(item, best.1, 1.0, newcomers);
-        self.met[..met].iter().for_each(|&group| self.shared[group as usize] = 0.0);
+        self.met[..met]
+            .iter()
+            .for_each(|&group| self.shared[group as usize] = 0.0);
         self.shared[home as usize] = 0.0;
     }
 
@@ -191,7 +238,11 @@ impl<'a> Sweeps<'a> {
     fn meet(&mut self, item: usize, home: u32) -> (f64, f64, usize) {
         let (mut held, mut alone, mut met) = (0.0, 0.0, 0);
         for &holder in self.holders.get(item) {
-            let Customer { start, touches, stress } = self.customers[holder as usize];
+            let Customer {
+                start,
+                touches,
+                stress,
+            } = self.customers[holder as usize];
             let mut at_home = 0;
             for touch in &self.touches[start..start + touches as usize] {
                 let shared = &mut self.shared[touch.group as usize];
@@ -212,8 +263,14 @@ impl<'a> Sweeps<'a> {
         let mut newcomers = 0.0;
         for &holder in self.holders.get(item) {
             let customer = &mut self.customers[holder as usize];
-            let (touches, mut count) = (&mut self.touches[customer.start..], customer.touches as usize);
-            if let Some(at) = touches[..count].iter().position(|touch| touch.group == from) {
+            let (touches, mut count) = (
+                &mut self.touches[customer.start..],
+                customer.touches as usize,
+            );
+            if let Some(at) = touches[..count]
+                .iter()
+                .position(|touch| touch.group == from)
+            {
                 touches[at].items -= 1;
                 if touches[at].items == 0 {
                     count -= 1;
@@ -223,7 +280,10 @@ impl<'a> Sweeps<'a> {
             if let Some(touch) = touches[..count].iter_mut().find(|touch| touch.group == to) {
                 touch.items += 1;
             } else {
-                touches[count] = Touch { group: to, items: 1 };
+                touches[count] = Touch {
+                    group: to,
+                    items: 1,
+                };
                 count += 1;
                 newcomers += f64::from(customer.stress);
             }

@@ -24,7 +24,8 @@ impl Table {
     /// `None` when the effort would not give each item enough turns.
     pub(super) fn affordable_steps(task: Task<'_>) -> Option<usize> {
         let items = task.problem.len();
-        Some((EFFORT / (8 * task.problem.orders.len())).min(4000 * items)).filter(|&steps| steps >= 100 * items)
+        Some((EFFORT / (8 * task.problem.orders.len())).min(4000 * items))
+            .filter(|&steps| steps >= 100 * items)
     }
 
     /// With the first items in these groups and the others in none.
@@ -32,20 +33,38 @@ impl Table {
         let (problem, customers) = (task.problem, task.problem.orders.len());
         let mut holds = vec![vec![false; customers]; problem.len()];
         for (customer, order) in problem.orders.iter().enumerate() {
-            order.iter().for_each(|&item| holds[item as usize][customer] = true);
+            order
+                .iter()
+                .for_each(|&item| holds[item as usize][customer] = true);
         }
         let weights = problem.items.iter().map(|item| item.weight).collect();
         let cells = vec![vec![(0, 0.0); customers]; task.bits];
-        let mut table = Self { weights, holds, cells, leaks: vec![0.0; customers] };
-        groups.iter().enumerate().for_each(|(item, &group)| table.add(item, group as usize, 1));
+        let mut table = Self {
+            weights,
+            holds,
+            cells,
+            leaks: vec![0.0; customers],
+        };
+        groups
+            .iter()
+            .enumerate()
+            .for_each(|(item, &group)| table.add(item, group as usize, 1));
         table
     }
 
     fn add(&mut self, item: usize, group: usize, sign: i32) {
         let weight = f64::from(sign) * self.weights[item];
         let leaked = |(held, unpaid): (i32, f64)| if held > 0 { unpaid } else { 0.0 };
-        for ((cell, leak), &holds) in self.cells[group].iter_mut().zip(&mut self.leaks).zip(&self.holds[item]) {
-            let after = if holds { (cell.0 + sign, cell.1) } else { (cell.0, cell.1 + weight) };
+        for ((cell, leak), &holds) in self.cells[group]
+            .iter_mut()
+            .zip(&mut self.leaks)
+            .zip(&self.holds[item])
+        {
+            let after = if holds {
+                (cell.0 + sign, cell.1)
+            } else {
+                (cell.0, cell.1 + weight)
+            };
             *leak += leaked(after) - leaked(std::mem::replace(cell, after));
         }
     }
@@ -66,9 +85,20 @@ impl Landscape for Table {
 pub(in crate::solve) fn prove_worst(task: Task<'_>, found: Solved) -> Result<Solved, Cancelled> {
     let least = Objective::HistoryWorst.value(task.problem, &found.groups);
     let nodes = EFFORT / (3 * task.problem.orders.len());
-    let mut proof = Proof { task, table: Table::new(task, &[]), placed: Vec::new(), best: found.groups, least, nodes };
+    let mut proof = Proof {
+        task,
+        table: Table::new(task, &[]),
+        placed: Vec::new(),
+        best: found.groups,
+        least,
+        nodes,
+    };
     let optimal = proof.descend(0)?;
-    Ok(Solved { groups: proof.best, bound: found.bound, optimal })
+    Ok(Solved {
+        groups: proof.best,
+        bound: found.bound,
+        optimal,
+    })
 }
 
 struct Proof<'a> {
@@ -84,7 +114,10 @@ impl Proof<'_> {
     /// False when the effort is spent. Placing an item never lowers a leak, so a branch that is no better is cut.
     fn descend(&mut self, used: usize) -> Result<bool, Cancelled> {
         self.task.monitor.check()?;
-        let (item, worst) = (self.placed.len(), self.table.leaks.iter().copied().fold(0.0, f64::max));
+        let (item, worst) = (
+            self.placed.len(),
+            self.table.leaks.iter().copied().fold(0.0, f64::max),
+        );
         if worst >= self.least * (1.0 - 1e-11) {
             return Ok(true);
         }
@@ -93,7 +126,9 @@ impl Proof<'_> {
             return Ok(true);
         }
         for group in (0..self.task.bits.min(used + 1)).rev() {
-            let Some(left) = self.nodes.checked_sub(1) else { return Ok(false) };
+            let Some(left) = self.nodes.checked_sub(1) else {
+                return Ok(false);
+            };
             self.nodes = left;
             self.placed.push(group as u32);
             self.table.add(item, group, 1);

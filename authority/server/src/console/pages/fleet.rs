@@ -19,7 +19,11 @@ pub(super) async fn show(visit: &Visit) -> Answered {
         *current += u64::from(enforcer_state(enforcer) == "current");
     }
     let site_row = |(site, [all, connected, current]): (String, [u64; 3])| {
-        let tone = if current == all { Tone::Good } else { Tone::Warn };
+        let tone = if current == all {
+            Tone::Good
+        } else {
+            Tone::Warn
+        };
         [
             link(site.as_str(), "/fleet", &[("site", &site)]),
             all.into(),
@@ -29,23 +33,53 @@ pub(super) async fn show(visit: &Visit) -> Answered {
     };
 
     enforcers.retain(|enforcer| site.is_empty() || enforcer.site == site);
-    enforcers.sort_by_key(|enforcer| enforcer.connected && enforcer.refusal.is_empty() && enforcer.unusable.is_empty());
+    enforcers.sort_by_key(|enforcer| {
+        enforcer.connected && enforcer.refusal.is_empty() && enforcer.unusable.is_empty()
+    });
     let first: usize = visit.fields.optional("page")?.unwrap_or(0);
-    let next = Some(first.saturating_add(PAGE_SIZE as usize)).filter(|&next| next < enforcers.len());
-    let rows = enforcers.iter().skip(first).take(PAGE_SIZE as usize).map(row);
-    let header = ["Enforcer", "Site", "State", "Changes behind", "Epochs held", "Version", "Last heard"];
+    let next =
+        Some(first.saturating_add(PAGE_SIZE as usize)).filter(|&next| next < enforcers.len());
+    let rows = enforcers
+        .iter()
+        .skip(first)
+        .take(PAGE_SIZE as usize)
+        .map(row);
+    let header = [
+        "Enforcer",
+        "Site",
+        "State",
+        "Changes behind",
+        "Epochs held",
+        "Version",
+        "Last heard",
+    ];
     let listed = Section::new("Enforcers")
-        .with(table(header, rows, "There is no enforcer. Run: bitcard enforcer add NAME --site SITE"))
-        .with(visit.pager("/fleet", &["site"], &next.map(|next| next.to_string()).unwrap_or_default()));
+        .with(table(
+            header,
+            rows,
+            "There is no enforcer. Run: bitcard enforcer add NAME --site SITE",
+        ))
+        .with(visit.pager(
+            "/fleet",
+            &["site"],
+            &next.map(|next| next.to_string()).unwrap_or_default(),
+        ));
     let sites = table(
         ["Site", "Enforcers", "Connected", "Current"],
         sites.into_iter().map(site_row),
         "A site comes with its first enforcer.",
     );
-    Page::new("/fleet", if site.is_empty() { "Fleet".into() } else { format!("Fleet at {site}") })
-        .with(listed.live())
-        .with(Section::new("Sites").with(sites).live())
-        .into()
+    Page::new(
+        "/fleet",
+        if site.is_empty() {
+            "Fleet".into()
+        } else {
+            format!("Fleet at {site}")
+        },
+    )
+    .with(listed.live())
+    .with(Section::new("Sites").with(sites).live())
+    .into()
 }
 
 fn row(enforcer: &v1::Enforcer) -> [Cell; 7] {
@@ -55,14 +89,25 @@ fn row(enforcer: &v1::Enforcer) -> [Cell; 7] {
         state if state.starts_with("behind") => Tone::Warn,
         _ => Tone::Bad,
     };
-    let ago = |at: u64| bitcard_support::settings::Span(bitcard_support::now().since(bitcard_common::Timestamp(at)));
+    let ago = |at: u64| {
+        bitcard_support::settings::Span(bitcard_support::now().since(bitcard_common::Timestamp(at)))
+    };
     [
         enforcer.name.as_str().into(),
         enforcer.site.as_str().into(),
         Cell::from(state).tone(tone),
         enforcer.lag.into(),
-        enforcer.epochs.iter().map(u64::to_string).collect::<Vec<_>>().join(", ").into(),
+        enforcer
+            .epochs
+            .iter()
+            .map(u64::to_string)
+            .collect::<Vec<_>>()
+            .join(", ")
+            .into(),
         enforcer.version.as_str().into(),
-        enforcer.last_heard_at.map_or("never".into(), |at| format!("{} ago", ago(at))).into(),
+        enforcer
+            .last_heard_at
+            .map_or("never".into(), |at| format!("{} ago", ago(at)))
+            .into(),
     ]
 }

@@ -49,10 +49,22 @@ pub(super) async fn answer(post: bool, path: &str, visit: &Visit) -> Answered {
 /// Says what will happen, above the form that does it.
 fn confirm(visit: &Visit, role: Role, page: Page, effects: Vec<Cell>, form: Form) -> Answered {
     Caller::of(&visit.ask(()), &[role])?;
-    let effects =
-        effects.into_iter().fold(Section::new("What will happen"), |section, effect| section.with(text(effect)));
-    let back = if role == Role::Admin { "/epochs" } else { "/desk" };
-    page.with(effects.with(form).with(actions([Some(link("Cancel", back, &[]))]))).into()
+    let effects = effects
+        .into_iter()
+        .fold(Section::new("What will happen"), |section, effect| {
+            section.with(text(effect))
+        });
+    let back = if role == Role::Admin {
+        "/epochs"
+    } else {
+        "/desk"
+    };
+    page.with(
+        effects
+            .with(form)
+            .with(actions([Some(link("Cancel", back, &[]))])),
+    )
+    .into()
 }
 
 fn epoch_link(id: u64) -> Cell {
