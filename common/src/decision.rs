@@ -6,7 +6,7 @@ use crate::{
     DocumentNumber, Reason, Timestamp,
     card::VerifiedCard,
     path::{Target, ancestors},
-    policy::{Access, Epoch, Layout, Place, Policy},
+    policy::{Access, Epoch, Layout, PathEntry, Policy},
 };
 
 /// The most that an enforcer's leeway can be. The authority remembers a card for at least this long past its expiry.
@@ -14,7 +14,7 @@ pub const MAX_LEEWAY: Duration = Duration::from_secs(15 * 60);
 
 /// Where and when a check is made.
 #[derive(Clone, Copy, Debug)]
-pub struct Circumstances<'a> {
+pub struct CheckContext<'a> {
     pub now: Timestamp,
     /// How far the clocks of authority and enforcer may differ.
     pub leeway: Duration,
@@ -41,19 +41,19 @@ impl From<Reason> for Decision {
 
 /// A card that is good here and now. What it opens is all that is left to ask.
 #[derive(Clone, Copy, Debug)]
-pub struct Pass<'a> {
+pub struct ValidCard<'a> {
     card: &'a VerifiedCard,
     epoch: &'a Epoch,
     horizon: u32,
 }
 
-impl<'a> Pass<'a> {
+impl<'a> ValidCard<'a> {
     /// Checks all that does not depend on the target.
     #[inline]
     pub fn new(
         policy: &'a Policy,
         card: &'a VerifiedCard,
-        at: &Circumstances<'_>,
+        at: &CheckContext<'_>,
     ) -> Result<Self, Reason> {
         let claims = card.claims();
         let deny_if =
@@ -102,7 +102,7 @@ impl<'a> Pass<'a> {
     }
 
     #[inline]
-    fn opens(&self, place: Place) -> bool {
+    fn opens(&self, place: PathEntry) -> bool {
         let (claims, document) = (self.card.claims(), place.document());
         place.access() == Access::Priced
             && document.0 < self.horizon
@@ -115,7 +115,11 @@ impl<'a> Pass<'a> {
 
 /// Decides a check. `pass` is the reader's card, or why there is no good one.
 #[inline]
-pub fn decide(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reason>) -> Decision {
+pub fn decide(
+    policy: &Policy,
+    target: &Target<'_>,
+    pass: Result<ValidCard<'_>, Reason>,
+) -> Decision {
     let decision = decide_as_spelt(policy, target, pass);
     // What a prefix opens must not include another spelling of a document under it that is closed.
     if decision.reason.allows()
@@ -123,7 +127,7 @@ pub fn decide(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reaso
         && let Some(aliases) = target.aliases()
         && [target.host(), &[]]
             .iter()
-            .all(|host| policy.place(host, target.path()).is_none())
+            .all(|host| policy.lookup(host, target.path()).is_none())
     {
         let mut others = aliases
             .iter()
@@ -139,9 +143,9 @@ pub fn decide(policy: &Policy, target: &Target<'_>, pass: Result<Pass<'_>, Reaso
 fn decide_as_spelt(
     policy: &Policy,
     target: &Target<'_>,
-    pass: Result<Pass<'_>, Reason>,
+    pass: Result<ValidCard<'_>, Reason>,
 ) -> Decision {
-    let mut nearest: Option<Place> = None;
+    let mut nearest: Option<PathEntry> = None;
     let opened = any_covering(policy, target, |place| {
         let first = *nearest.get_or_insert(place);
         first.access() != Access::Priced || pass.map_or(true, |pass| pass.opens(place))
@@ -158,7 +162,7 @@ fn decide_as_spelt(
     };
     Decision {
         reason,
-        document: nearest.map(Place::document),
+        document: nearest.map(PathEntry::document),
     }
 }
 
@@ -168,18 +172,18 @@ fn decide_as_spelt(
 fn any_covering(
     policy: &Policy,
     target: &Target<'_>,
-    mut settles: impl FnMut(Place) -> bool,
+    mut settles: impl FnMut(PathEntry) -> bool,
 ) -> bool {
     let (layout, host, path) = (policy.layout(), target.host(), target.path());
     let mut at = |path: &[u8]| {
-        let anywhere = policy.place(&[], path);
+        let anywhere = policy.lookup(&[], path);
         if !layout.hosts || host.is_empty() {
             return anywhere.is_some_and(&mut settles);
         }
         // What was withdrawn from one host does not hide what is still sold on all.
         let sold = anywhere.is_some_and(|place| place.access() == Access::Priced);
         let here = policy
-            .place(host, path)
+            .lookup(host, path)
             .filter(|place| !sold || place.access() != Access::Withdrawn);
         here.into_iter().chain(anywhere).any(&mut settles)
     };

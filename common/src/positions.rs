@@ -38,9 +38,9 @@ fn input(salt: Salt, document: DocumentNumber, counter: u32) -> Block {
 
 /// One block of the hash.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Draw(Block);
+pub struct HashBlock(Block);
 
-impl Draw {
+impl HashBlock {
     #[inline]
     pub fn value(&self) -> u128 {
         u128::from_le_bytes(self.0.into())
@@ -65,8 +65,8 @@ impl Hasher {
     }
 
     #[inline]
-    pub fn draw(&self, salt: Salt, document: DocumentNumber, counter: u32) -> Draw {
-        let mut draw = Draw(input(salt, document, counter));
+    pub fn block(&self, salt: Salt, document: DocumentNumber, counter: u32) -> HashBlock {
+        let mut draw = HashBlock(input(salt, document, counter));
         self.0.encrypt_block(&mut draw.0);
         draw
     }
@@ -78,7 +78,7 @@ impl Hasher {
         salt: Salt,
         counter: u32,
         documents: &mut Vec<u32>,
-        passes: impl Fn(&Draw) -> bool,
+        passes: impl Fn(&HashBlock) -> bool,
     ) {
         const BATCH: usize = 64;
         let (mut room, mut kept) = ([Block::default(); BATCH], 0);
@@ -94,7 +94,7 @@ impl Hasher {
             // No branch depends on the test: half of them would be mispredicted.
             for (at, &block) in (start..).zip(&*blocks) {
                 documents[kept] = documents[at];
-                kept += usize::from(passes(&Draw(block)));
+                kept += usize::from(passes(&HashBlock(block)));
             }
         }
         documents.truncate(kept);
@@ -107,7 +107,7 @@ impl Hasher {
         document: DocumentNumber,
         width: Width,
     ) -> impl Iterator<Item = u16> {
-        (0..).flat_map(move |counter| self.draw(salt, document, counter).positions(width))
+        (0..).flat_map(move |counter| self.block(salt, document, counter).positions(width))
     }
 }
 
@@ -118,7 +118,7 @@ mod tests {
     #[test]
     fn the_hash_is_aes_128_of_the_documented_block() {
         // The all-zero key and block have a published ciphertext.
-        let draw = Hasher::new(&Secret([0; 16])).draw(Salt(0), DocumentNumber(0), 0);
+        let draw = Hasher::new(&Secret([0; 16])).block(Salt(0), DocumentNumber(0), 0);
         assert_eq!(
             hex::encode(draw.value().to_le_bytes()),
             "66e94bd4ef8a2c3b884cfa59ca342b2e"

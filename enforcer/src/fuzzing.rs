@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use bitcard_common::{
     Reason, card,
-    decision::{Circumstances, Pass, decide},
+    decision::{CheckContext, ValidCard, decide},
     path::{Target, to_url},
 };
 use bitcard_proto::v1::{HeaderKind, SubscribeResponse};
@@ -31,7 +31,7 @@ static CARD: LazyLock<String> = LazyLock::new(|| AUTHORITY.card(1));
 fn decision(card: &[u8], target: &Target<'_>) -> Reason {
     let (policy, here) = (
         &AUTHORITY.policy,
-        Circumstances {
+        CheckContext {
             now: NOW,
             leeway: Default::default(),
             site: Some("edge"),
@@ -43,7 +43,7 @@ fn decision(card: &[u8], target: &Target<'_>) -> Reason {
         target,
         card.as_ref()
             .map_err(|&why| why)
-            .and_then(|card| Pass::new(policy, card, &here)),
+            .and_then(|card| ValidCard::new(policy, card, &here)),
     )
     .reason
 }

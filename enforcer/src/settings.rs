@@ -5,7 +5,7 @@ use std::{path::PathBuf, time::Duration};
 use bitcard_common::{card, decision::MAX_LEEWAY};
 use bitcard_support::{
     client::{Context, Token},
-    settings::{self, Span},
+    settings::{self, HumanDuration},
 };
 use ed25519_dalek::VerifyingKey;
 use http::HeaderName;
@@ -81,10 +81,10 @@ pub struct Settings {
     pub decision_log: Option<PathBuf>,
     /// How far this clock may differ from the authority's, up to 15m [default: 60s]
     #[arg(long, env = "BITCARD_LEEWAY", value_name = "TIME")]
-    pub leeway: Option<Span>,
+    pub leeway: Option<HumanDuration>,
     /// Deny everything once the authority has not vouched for the policy for this long [default: never]
     #[arg(long, env = "BITCARD_MAX_STALENESS", value_name = "TIME")]
-    pub max_staleness: Option<Span>,
+    pub max_staleness: Option<HumanDuration>,
     /// In characters; an epoch with longer cards is refused [default: 16384]
     #[arg(long, env = "BITCARD_MAX_CARD_LENGTH", value_name = "N")]
     pub max_card_length: Option<usize>,
@@ -96,10 +96,10 @@ pub struct Settings {
     pub max_connections: Option<usize>,
     /// Close a connection that has completed no request for this long [default: 150s]
     #[arg(long, env = "BITCARD_IDLE_TIMEOUT", value_name = "TIME")]
-    pub idle_timeout: Option<Span>,
+    pub idle_timeout: Option<HumanDuration>,
     /// How long requests that are under way may take after SIGTERM [default: 10s]
     #[arg(long, env = "BITCARD_DRAIN_TIMEOUT", value_name = "TIME")]
-    pub drain_timeout: Option<Span>,
+    pub drain_timeout: Option<HumanDuration>,
     /// How much each worker keeps of verified cards; a card of 1,024 bits takes about 330 [default: 33554432]
     #[arg(long, env = "BITCARD_CARD_CACHE_BYTES", value_name = "N")]
     pub card_cache_bytes: Option<usize>,
@@ -214,7 +214,7 @@ impl TryFrom<&Settings> for Rules {
         };
         let rules = Self {
             site: required("site", &given.site)?,
-            leeway: Span::or(given.leeway, 60),
+            leeway: HumanDuration::or(given.leeway, 60),
             max_staleness: given.max_staleness.map(|span| span.0),
             max_card_length: given.max_card_length.unwrap_or(card::MAX_LENGTH),
             card_cache_bytes: given.card_cache_bytes.unwrap_or(32 << 20),
@@ -234,8 +234,8 @@ impl TryFrom<&Settings> for Rules {
             max_header_bytes: given.max_header_bytes.unwrap_or(96 << 10),
             max_connections: given.max_connections.unwrap_or(4096),
             // Longer than the proxies keep an idle connection, so that they close first and no request is cut.
-            idle_timeout: Span::or(given.idle_timeout, 150),
-            drain_timeout: Span::or(given.drain_timeout, 10),
+            idle_timeout: HumanDuration::or(given.idle_timeout, 150),
+            drain_timeout: HumanDuration::or(given.drain_timeout, 10),
         };
         let is_word = |text: &String| {
             !text.is_empty()

@@ -4,7 +4,7 @@ use bitcard_common::{
     CardId, DocumentNumber, EpochId, KeyId, LibraryId, Pseudonym, Revision, Timestamp,
     bits::{Bits, Depth, Salt, Width},
     card::{self, Claims},
-    policy::{Access, Edit, EpochHeader, Fact, Layout, Mark, Place, Policy},
+    policy::{Access, Edit, EpochHeader, EpochMark, Fact, Layout, PathEntry, Policy},
     positions::{Hasher, Secret},
 };
 use bitcard_proto::{
@@ -52,7 +52,7 @@ impl Authority {
         let place = |(&(path, access), number): (&(&str, Access), u32)| {
             Edit::Paths(vec![(
                 layout.fingerprint(b"", path.as_bytes()),
-                Place::new(DocumentNumber(number), access),
+                PathEntry::new(DocumentNumber(number), access),
             )])
         };
         let facts = [
@@ -63,7 +63,7 @@ impl Authority {
                 Some(EpochHeader {
                     width: width(),
                     secret: SECRET,
-                    mark: Mark::Plain,
+                    mark: EpochMark::Plain,
                 }),
             ),
         ];

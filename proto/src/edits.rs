@@ -4,7 +4,8 @@ use bitcard_common::{
     BadId, CardId, DocumentNumber, EpochId, KeyId, Timestamp,
     bits::{BitsError, Width},
     policy::{
-        Cutoff, Edit, EpochHeader, Fact, Fingerprint, Layout, Lineage, Mark, Place, Standing,
+        Cutoff, Edit, EpochHeader, EpochMark, Fact, Fingerprint, Layout, Lineage, PathEntry,
+        Standing,
     },
     positions::Secret,
 };
@@ -56,7 +57,7 @@ fn to_wire(edit: Edit) -> Vec<Wire> {
     match edit {
         Edit::Fact(fact) => vec![fact_to_wire(fact)],
         Edit::Paths(entries) => {
-            let encode = |run: &[(Fingerprint, Place)]| {
+            let encode = |run: &[(Fingerprint, PathEntry)]| {
                 let mut bytes = Vec::with_capacity(run.len() * PATH_BYTES);
                 for (fingerprint, place) in run {
                     bytes.extend(fingerprint.value().to_be_bytes());
@@ -163,7 +164,7 @@ fn from_wire(edit: Wire) -> Result<Edit, PartError> {
     let fact = match edit {
         Wire::Paths(bytes) => {
             let entry = |&[ref fingerprint @ .., a, b, c, d]: &[u8; PATH_BYTES]| {
-                let place = Place::from_packed(u32::from_be_bytes([a, b, c, d]))
+                let place = PathEntry::from_packed(u32::from_be_bytes([a, b, c, d]))
                     .ok_or(PartError::Unknown("an access"));
                 place.map(|place| (Fingerprint::new(u128::from_be_bytes(*fingerprint)), place))
             };
@@ -230,9 +231,9 @@ fn epoch_header(header: v1::EpochHeader) -> Result<EpochHeader, PartError> {
         .try_into()
         .map_err(|_| PartError::Unknown("a mark"))?
     {
-        v1::EpochMark::Unspecified => Mark::Plain,
-        v1::EpochMark::Watched => Mark::Watched,
-        v1::EpochMark::Recalled => Mark::Recalled,
+        v1::EpochMark::Unspecified => EpochMark::Plain,
+        v1::EpochMark::Watched => EpochMark::Watched,
+        v1::EpochMark::Recalled => EpochMark::Recalled,
     };
     Ok(EpochHeader {
         width: Width::new(header.width)?,
@@ -300,7 +301,7 @@ mod tests {
         let place = |n: u32| {
             (
                 layout.fingerprint(b"", &n.to_be_bytes()),
-                Place::new(DocumentNumber(n), Access::Public),
+                PathEntry::new(DocumentNumber(n), Access::Public),
             )
         };
         let mut paths: Vec<_> = (0..documents).map(place).collect();
@@ -308,7 +309,7 @@ mod tests {
         let header = EpochHeader {
             width: Width::MAX,
             secret: Secret([4; 16]),
-            mark: Mark::Recalled,
+            mark: EpochMark::Recalled,
         };
         let standing = Standing {
             revoked_before: CardId::new(0, 1),

@@ -6,7 +6,7 @@ use bitcard_proto::v1::{self, RolloutPhase};
 
 use crate::{
     printable,
-    settings::Span,
+    settings::HumanDuration,
     words::{counted, percent},
 };
 
@@ -46,7 +46,7 @@ pub fn rollout(rollout: &v1::Rollout) -> String {
             let until = canary
                 .seconds
                 .map_or("until it is activated".into(), |span| {
-                    format!("for {}", Span(Duration::from_secs(span)))
+                    format!("for {}", HumanDuration(Duration::from_secs(span)))
                 });
             format!(
                 "epoch {epoch} is a canary for {} of customers {until}, with {}",

@@ -69,16 +69,21 @@ pub fn anchor(path: &mut Option<PathBuf>, file: &Path) {
 /// A length of time with its unit: `90s`, `15m`, `7d`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct Span(pub Duration);
+pub struct HumanDuration(pub Duration);
 
-impl Span {
+/// The first release's name for [`HumanDuration`], which programs that fill in an enforcer's
+/// settings have used.
+#[doc(hidden)]
+pub use HumanDuration as Span;
+
+impl HumanDuration {
     /// The setting's value, or a default in seconds.
     pub fn or(setting: Option<Self>, seconds: u64) -> Duration {
         setting.map_or(Duration::from_secs(seconds), |span| span.0)
     }
 }
 
-impl FromStr for Span {
+impl FromStr for HumanDuration {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -94,7 +99,7 @@ impl FromStr for Span {
     }
 }
 
-impl TryFrom<String> for Span {
+impl TryFrom<String> for HumanDuration {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
@@ -102,13 +107,13 @@ impl TryFrom<String> for Span {
     }
 }
 
-impl From<Span> for String {
-    fn from(span: Span) -> Self {
+impl From<HumanDuration> for String {
+    fn from(span: HumanDuration) -> Self {
         span.to_string()
     }
 }
 
-impl fmt::Display for Span {
+impl fmt::Display for HumanDuration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         humantime::format_duration(self.0).fmt(f)
     }
@@ -170,7 +175,7 @@ mod tests {
     #[serde(deny_unknown_fields)]
     struct Example {
         token: Option<String>,
-        wait: Option<Span>,
+        wait: Option<HumanDuration>,
         share: Option<Share>,
     }
 
@@ -191,7 +196,7 @@ mod tests {
             },
         )
         .unwrap();
-        let wait = Some(Span(Duration::from_secs(120)));
+        let wait = Some(HumanDuration(Duration::from_secs(120)));
         assert_eq!(
             combined,
             Example {

@@ -49,7 +49,7 @@ pub(crate) fn hash() {
             &mut || {
                 each(1_000_000, |at| {
                     a = hasher
-                        .draw(Salt(a), DocumentNumber(at as u32), 0)
+                        .block(Salt(a), DocumentNumber(at as u32), 0)
                         .positions(width)[0]
                         .into()
                 })

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
-use bitcard_support::{manual::Manual, process, settings::Span};
+use bitcard_support::{manual::Manual, process, settings::HumanDuration};
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
@@ -41,7 +41,7 @@ pub(crate) struct Globals {
         value_name = "TIME",
         default_value = "10s"
     )]
-    pub(crate) wait: Span,
+    pub(crate) wait: HumanDuration,
 }
 
 impl Globals {

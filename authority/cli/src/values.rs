@@ -5,7 +5,7 @@ use std::{io::Read, str::FromStr};
 use anyhow::{Context, Result};
 use bitcard_common::bits::{Depth, Width};
 use bitcard_planner::{Objective, Settings};
-use bitcard_support::settings::{Share, Span};
+use bitcard_support::settings::{HumanDuration, Share};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 /// How to plan, but for the width.
@@ -75,7 +75,7 @@ impl FromStr for When {
         let later = || {
             text.parse()
                 .ok()
-                .map(|span: Span| bitcard_support::now().plus(span.0).0)
+                .map(|span: HumanDuration| bitcard_support::now().plus(span.0).0)
         };
         dated
             .or_else(later)

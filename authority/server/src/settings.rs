@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use bitcard_support::settings::{Share, Span};
+use bitcard_support::settings::{HumanDuration, Share};
 use serde::{Deserialize, Serialize};
 
 use crate::machine::{epochs::MAX_LIVE, prune::Retention, rollout::Canary};
@@ -35,22 +35,22 @@ pub struct Settings {
     pub tls_key: Option<PathBuf>,
     /// How long a card lasts [default: 7d]
     #[arg(long, env = "BITCARD_CARD_LIFETIME", value_name = "TIME")]
-    pub card_lifetime: Option<Span>,
+    pub card_lifetime: Option<HumanDuration>,
     /// Refuse a card that would open more than this share of the unpaid catalogue
     #[arg(long, env = "BITCARD_MAX_LEAK", value_name = "SHARE")]
     pub max_leak: Option<Share>,
     /// How long cards keep opening after their order has shrunk [default: 1h]
     #[arg(long, env = "BITCARD_GRACE", value_name = "TIME")]
-    pub grace: Option<Span>,
+    pub grace: Option<HumanDuration>,
     /// How long after its expiry a card can be renewed [default: 90d]
     #[arg(long, env = "BITCARD_RENEWAL_WINDOW", value_name = "TIME")]
-    pub renewal_window: Option<Span>,
+    pub renewal_window: Option<HumanDuration>,
     /// How long a strike counts [default: 30d]
     #[arg(long, env = "BITCARD_STRIKE_WINDOW", value_name = "TIME")]
-    pub strike_window: Option<Span>,
+    pub strike_window: Option<HumanDuration>,
     /// Plan and roll out a new epoch this often
     #[arg(long, env = "BITCARD_REPLAN_EVERY", value_name = "TIME")]
-    pub replan_every: Option<Span>,
+    pub replan_every: Option<HumanDuration>,
     /// Do so when a fresh plan would save this share of the leak
     #[arg(long, env = "BITCARD_REPLAN_DRIFT", value_name = "SHARE")]
     pub replan_drift: Option<Share>,
@@ -59,16 +59,16 @@ pub struct Settings {
     pub replan_canary: Option<Share>,
     /// For this long [default: 1h]
     #[arg(long, env = "BITCARD_REPLAN_CANARY_FOR", value_name = "TIME")]
-    pub replan_canary_for: Option<Span>,
+    pub replan_canary_for: Option<HumanDuration>,
     /// Automatic re-planning waits while this many epochs are live [default: 8]
     #[arg(long, env = "BITCARD_MAX_LIVE_EPOCHS", value_name = "N")]
     pub max_live_epochs: Option<usize>,
     /// How long epochs, keys and revocations outlast their last card; keep it above the enforcers' leeway [default: 1h]
     #[arg(long, env = "BITCARD_PRUNE_MARGIN", value_name = "TIME")]
-    pub prune_margin: Option<Span>,
+    pub prune_margin: Option<HumanDuration>,
     /// How long the audit log is kept [default: 400d]
     #[arg(long, env = "BITCARD_AUDIT_RETENTION", value_name = "TIME")]
-    pub audit_retention: Option<Span>,
+    pub audit_retention: Option<HumanDuration>,
 }
 
 impl Settings {
@@ -95,13 +95,13 @@ impl TryFrom<&Settings> for Rules {
     type Error = String;
 
     fn try_from(settings: &Settings) -> Result<Self, String> {
-        let lifetime = Span::or(settings.card_lifetime, 7 * DAY);
-        let seconds = Some(Span::or(settings.replan_canary_for, HOUR).as_secs());
+        let lifetime = HumanDuration::or(settings.card_lifetime, 7 * DAY);
+        let seconds = Some(HumanDuration::or(settings.replan_canary_for, HOUR).as_secs());
         let rules = Self {
             lifetime,
             max_leak: settings.max_leak.map(Share::get),
-            grace: Span::or(settings.grace, HOUR),
-            strike_window: Span::or(settings.strike_window, 30 * DAY),
+            grace: HumanDuration::or(settings.grace, HOUR),
+            strike_window: HumanDuration::or(settings.strike_window, 30 * DAY),
             replan_every: settings.replan_every.map(|span| span.0),
             replan_drift: settings.replan_drift.map(Share::get),
             replan_canary: settings.replan_canary.map(|share| Canary {
@@ -110,10 +110,10 @@ impl TryFrom<&Settings> for Rules {
             }),
             max_live_epochs: settings.max_live_epochs.unwrap_or(8),
             retention: Retention {
-                margin: Span::or(settings.prune_margin, HOUR),
-                renewal: Span::or(settings.renewal_window, 90 * DAY),
+                margin: HumanDuration::or(settings.prune_margin, HOUR),
+                renewal: HumanDuration::or(settings.renewal_window, 90 * DAY),
                 rollback: lifetime,
-                audit: Span::or(settings.audit_retention, 400 * DAY),
+                audit: HumanDuration::or(settings.audit_retention, 400 * DAY),
             },
         };
         let second = Duration::from_secs(1);

@@ -165,7 +165,7 @@ impl Bits {
     ) -> Option<Self> {
         let draws: Vec<_> = order
             .into_iter()
-            .map(|document| hasher.draw(salt, document, parity::COUNTER))
+            .map(|document| hasher.block(salt, document, parity::COUNTER))
             .collect();
         let mut bytes = vec![0; width.bytes()].into_boxed_slice();
         let solved = Planes::new(width, span).solve(&mut bytes, &draws);
@@ -237,14 +237,14 @@ impl Bits {
         let later = match self.encoding {
             Encoding::Union(depth) => depth.get() - 1,
             Encoding::Parity(span) => {
-                let draw = hasher.draw(self.salt, document, parity::COUNTER);
+                let draw = hasher.block(self.salt, document, parity::COUNTER);
                 return Planes::new(self.width, span).passes(&self.bytes, &draw);
             }
         };
         self.is_set(first)
             && (0..later.div_ceil(PER_BLOCK)).all(|block| {
                 let positions = hasher
-                    .draw(self.salt, document, block as u32)
+                    .block(self.salt, document, block as u32)
                     .positions(self.width);
                 positions
                     .iter()

@@ -7,7 +7,7 @@
 use std::num::NonZeroU32;
 
 use super::{Depth, Width};
-use crate::positions::Draw;
+use crate::positions::HashBlock;
 
 /// The counter of the one block that a document draws. No union reaches it.
 pub const COUNTER: u32 = 1 << 31;
@@ -88,7 +88,7 @@ impl Planes {
 
     /// Whether the document that drew this block meets all its equations.
     #[inline]
-    pub fn passes(self, bytes: &[u8], draw: &Draw) -> bool {
+    pub fn passes(self, bytes: &[u8], draw: &HashBlock) -> bool {
         let draw = draw.value();
         let (band, wanted) = (Band::new(draw, self.span), wanted(draw));
         let misses = |plane: u32| band.parity(bytes, plane * self.span) ^ wanted >> plane & 1;
@@ -105,7 +105,7 @@ impl Planes {
     }
 
     /// [`Planes::passes`] for many documents. Tables give the parities of all whole planes at once, for each byte of a mask.
-    pub fn sieve(self, bytes: &[u8]) -> impl Fn(&Draw) -> bool {
+    pub fn sieve(self, bytes: &[u8]) -> impl Fn(&HashBlock) -> bool {
         let bit = |at: u32| {
             bytes
                 .get(at as usize / 8)
@@ -144,8 +144,8 @@ impl Planes {
     }
 
     /// Sets clear `bytes` so that all these documents pass. False when their equations contradict each other.
-    pub(super) fn solve(self, bytes: &mut [u8], draws: &[Draw]) -> bool {
-        let draws = draws.iter().map(Draw::value);
+    pub(super) fn solve(self, bytes: &mut [u8], draws: &[HashBlock]) -> bool {
+        let draws = draws.iter().map(HashBlock::value);
         let short = draws.clone().filter(|&draw| self.reaches_short(draw));
         solve(
             bytes,
@@ -237,7 +237,7 @@ mod tests {
                 .filter(|&n| card.opens(&hasher, DocumentNumber(n), 0))
                 .count();
             let (sieve, draw) = (Planes::new(width, span).sieve(card.bytes()), |n| {
-                hasher.draw(card.salt(), DocumentNumber(n), COUNTER)
+                hasher.block(card.salt(), DocumentNumber(n), COUNTER)
             });
             assert!(
                 (0..50_000).all(|n| sieve(&draw(n)) == card.opens(&hasher, DocumentNumber(n), 0))

@@ -6,7 +6,7 @@ use ed25519_dalek::VerifyingKey;
 use serde::{Deserialize, Serialize};
 use siphasher::sip128::{Hasher128, SipHasher13};
 
-use super::{Epoch, EpochHeader, Fingerprint, Lineage, Place, Policy, Standing, StateHash};
+use super::{Epoch, EpochHeader, Fingerprint, Lineage, PathEntry, Policy, Standing, StateHash};
 use crate::{CardId, DocumentNumber, EpochId, KeyId, Pseudonym, Timestamp, positions::Secret};
 
 /// How paths are looked up.
@@ -94,7 +94,7 @@ impl Fact {
 pub enum Edit {
     Fact(Fact),
     /// Adds or replaces paths, in the order of their fingerprints.
-    Paths(Vec<(Fingerprint, Place)>),
+    Paths(Vec<(Fingerprint, PathEntry)>),
     /// Gives the next documents their bits.
     Bits {
         epoch: EpochId,

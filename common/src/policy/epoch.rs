@@ -16,7 +16,7 @@ const PAGE: usize = 1 << 14;
 
 /// What enforcers do for an epoch's cards beyond deciding.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Mark {
+pub enum EpochMark {
     #[default]
     Plain = 0,
     /// Report their denials, so that the authority can judge the canary.
@@ -30,7 +30,7 @@ pub enum Mark {
 pub struct EpochHeader {
     pub width: Width,
     pub secret: Secret,
-    pub mark: Mark,
+    pub mark: EpochMark,
 }
 
 /// A live epoch.

@@ -48,9 +48,9 @@ pub enum Access {
 
 /// A document's number and its access, in four bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Place(u32);
+pub struct PathEntry(u32);
 
-impl Place {
+impl PathEntry {
     /// Two bits go to the access.
     pub const MAX_DOCUMENTS: u32 = 1 << 30;
 
@@ -80,7 +80,7 @@ impl Place {
     }
 }
 
-pub(super) type Entry = (Fingerprint, Place);
+pub(super) type Entry = (Fingerprint, PathEntry);
 
 #[derive(Clone, Debug, Default)]
 struct Shard {
@@ -127,7 +127,7 @@ impl Default for Index {
 
 impl Index {
     #[inline]
-    pub(super) fn get(&self, fingerprint: Fingerprint) -> Option<Place> {
+    pub(super) fn get(&self, fingerprint: Fingerprint) -> Option<PathEntry> {
         let shard = self.shards.get(fingerprint.shard())?;
         // A short shard is entered where the fingerprint should be, which saves waiting for one more place in memory.
         let start = match shard.entries.len() {
@@ -209,7 +209,7 @@ mod tests {
         let (mut index, mut model) = (Index::default(), BTreeMap::new());
         for round in 0..8 {
             let (before, model_before) = (index.clone(), model.clone());
-            let place = Place::new(DocumentNumber(round), Access::Priced);
+            let place = PathEntry::new(DocumentNumber(round), Access::Priced);
             let batch: BTreeMap<_, _> = (0..4000)
                 .map(|_| (pool[rng.random_range(0..pool.len())], place))
                 .collect();

@@ -14,9 +14,9 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use ed25519_dalek::VerifyingKey;
 pub use edit::{Edit, EditError, Fact, Layout};
-pub use epoch::{Epoch, EpochHeader, Mark};
+pub use epoch::{Epoch, EpochHeader, EpochMark};
 use imbl::OrdMap;
-pub use index::{Access, Fingerprint, Place};
+pub use index::{Access, Fingerprint, PathEntry};
 pub use lineage::Lineage;
 pub use standing::{Cutoff, Standing};
 pub use state_hash::StateHash;
@@ -118,11 +118,11 @@ impl Policy {
 
     /// What is at exactly this host and path. The empty host stands for documents that name none.
     #[inline]
-    pub fn place(&self, host: &[u8], path: &[u8]) -> Option<Place> {
+    pub fn lookup(&self, host: &[u8], path: &[u8]) -> Option<PathEntry> {
         self.index.get(self.layout.fingerprint(host, path))
     }
 
-    pub fn place_of(&self, fingerprint: Fingerprint) -> Option<Place> {
+    pub fn lookup_fingerprint(&self, fingerprint: Fingerprint) -> Option<PathEntry> {
         self.index.get(fingerprint)
     }
 

@@ -11,9 +11,9 @@ use std::sync::Arc;
 use bitcard_common::{
     Reason, Timestamp,
     card::{self, Claims, VerifiedCard},
-    decision::{Circumstances, Decision, Pass, decide},
+    decision::{CheckContext, Decision, ValidCard, decide},
     path::Target,
-    policy::{Mark, Policy},
+    policy::{EpochMark, Policy},
 };
 use bitcard_proto::v1::Denial;
 pub use request::{Request, Verdict};
@@ -127,7 +127,9 @@ impl Checker {
             Reason::Expired | Reason::UnknownEpoch | Reason::UnknownKey | Reason::Superseded => {
                 true
             }
-            Reason::NotOnCard | Reason::BeyondHorizon => superseded || mark == Some(Mark::Recalled),
+            Reason::NotOnCard | Reason::BeyondHorizon => {
+                superseded || mark == Some(EpochMark::Recalled)
+            }
             _ => false,
         };
         if mode == Mode::Peek {
@@ -137,7 +139,7 @@ impl Checker {
             let strikes = !(request.incidental || superseded || rules.shadow);
             denied(shared, policy, claims, decision, strikes.then_some(now));
         }
-        let urgent = superseded || mark == Some(Mark::Recalled);
+        let urgent = superseded || mark == Some(EpochMark::Recalled);
         if let Some(renewal) =
             renewal.filter(|_| pass.is_ok() && (urgent || now >= claims.renews_at()))
         {
@@ -179,12 +181,12 @@ fn pass<'a>(
     policy: &'a Policy,
     card: &'a VerifiedCard,
     now: Timestamp,
-) -> Result<Pass<'a>, Reason> {
+) -> Result<ValidCard<'a>, Reason> {
     let rules = &shared.rules;
-    let pass = Pass::new(
+    let pass = ValidCard::new(
         policy,
         card,
-        &Circumstances {
+        &CheckContext {
             now,
             leeway: rules.leeway,
             site: Some(&rules.site),
@@ -236,7 +238,7 @@ fn denied(
     let watched = unpaid
         && policy
             .epoch(claims.epoch)
-            .is_some_and(|epoch| epoch.header().mark == Mark::Watched);
+            .is_some_and(|epoch| epoch.header().mark == EpochMark::Watched);
     if (watched || decision.reason == Reason::UnknownEpoch)
         && let Ok(room) = shared.denials.try_reserve()
     {

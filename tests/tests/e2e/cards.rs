@@ -7,8 +7,8 @@ use bitcard_common::{
     CardId, DocumentNumber, EpochId, KeyId, LibraryId, Pseudonym, Revision, Timestamp,
     bits::{Bits, Depth, Salt, Width},
     card::{self, Claims},
-    decision::{Circumstances, Pass},
-    policy::{Edit, EpochHeader, Fact, Mark, Policy},
+    decision::{CheckContext, ValidCard},
+    policy::{Edit, EpochHeader, EpochMark, Fact, Policy},
     positions::{Hasher, Secret},
 };
 use bitcard_tests::{Library, root, succeed, tool};
@@ -39,7 +39,7 @@ fn vectors() -> Value {
         Some(EpochHeader {
             width,
             secret: SECRET,
-            mark: Mark::Plain,
+            mark: EpochMark::Plain,
         }),
     );
     [
@@ -182,13 +182,13 @@ fn vectors() -> Value {
         ),
     ];
     let vector = |(name, reason, text): (&str, &str, String)| {
-        let here = Circumstances {
+        let here = CheckContext {
             now: Timestamp(NOW),
             leeway: Duration::from_secs(60),
             site: Some("north"),
         };
         let judged = card::verify(text.as_bytes(), &policy)
-            .and_then(|card| Pass::new(&policy, &card, &here).map(|_| card.claims().clone()));
+            .and_then(|card| ValidCard::new(&policy, &card, &here).map(|_| card.claims().clone()));
         assert_eq!(
             judged.as_ref().map_or_else(|why| why.name(), |_| "open"),
             reason,

@@ -5,7 +5,7 @@ use std::{fs::File, io::BufReader, path::PathBuf};
 use anyhow::{Result, ensure};
 use bitcard_proto::v1;
 use bitcard_server::{Folder, Founded, Settings, Setup};
-use bitcard_support::{files, process, settings::Span};
+use bitcard_support::{files, process, settings::HumanDuration};
 use serde_json::json;
 
 use super::Data;
@@ -57,7 +57,7 @@ pub(crate) struct Restore {
     backup: PathBuf,
     /// The longest lifetime of a card issued after the backup [default: the longest before it]
     #[arg(long, value_name = "TIME")]
-    lost_lifetime: Option<Span>,
+    lost_lifetime: Option<HumanDuration>,
     #[command(flatten)]
     init: Init,
 }
@@ -68,7 +68,7 @@ impl Restore {
         let (folder, setup) = self.init.prepare()?;
         let founded = folder.restore(
             BufReader::new(backup),
-            Span::or(self.lost_lifetime, 0),
+            HumanDuration::or(self.lost_lifetime, 0),
             &setup,
         )?;
         output::warn(

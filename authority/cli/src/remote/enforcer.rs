@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use bitcard_enforcer::{Address, Settings};
 use bitcard_proto::v1;
-use bitcard_support::{describe::enforcer_state, settings::Span, words::time};
+use bitcard_support::{describe::enforcer_state, settings::HumanDuration, words::time};
 use serde_json::json;
 use tonic::Status;
 
@@ -32,7 +32,7 @@ pub(crate) enum Command {
         name: String,
         /// How long the old token keeps working [default: 1h]
         #[arg(long, value_name = "TIME")]
-        overlap: Option<Span>,
+        overlap: Option<HumanDuration>,
         /// Write the file here; other settings in it are kept
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,

@@ -8,7 +8,7 @@ use bitcard_proto::{
     chunks,
     v1::{self, issue_many_response, renew_many_response},
 };
-use bitcard_support::settings::{Share, Span};
+use bitcard_support::settings::{HumanDuration, Share};
 use serde_json::{Value, json};
 use tonic::{Code, Status};
 
@@ -39,7 +39,7 @@ pub(crate) struct Issue {
     strikes: Option<v1::StrikeRule>,
     /// How long the card lasts [default: the authority's card_lifetime]
     #[arg(long, value_name = "TIME")]
-    lifetime: Option<Span>,
+    lifetime: Option<HumanDuration>,
     /// When the subscription ends: a date, or a time from now
     #[arg(long, value_name = "WHEN")]
     ends: Option<When>,

@@ -9,7 +9,7 @@ use bitcard_proto::{
 };
 use bitcard_support::{
     describe,
-    settings::{Share, Span},
+    settings::{HumanDuration, Share},
 };
 use tokio::time::{Instant, timeout_at};
 
@@ -27,7 +27,7 @@ pub(crate) struct Terms {
     canary: Option<Share>,
     /// Activate the canary after this long without a fault [default: at `bitcard epoch activate`]
     #[arg(long, value_name = "TIME", requires = "canary")]
-    canary_for: Option<Span>,
+    canary_for: Option<HumanDuration>,
     /// Do not wait for this enforcer; it answers 503 to new cards until it catches up; may be repeated
     #[arg(long, value_name = "ENFORCER", value_delimiter = ',')]
     without: Vec<String>,

@@ -7,7 +7,7 @@ use bitcard_proto::{Word, v1};
 use bitcard_support::{
     client::Context,
     files::{self, Draft},
-    settings::{self, Span},
+    settings::{self, HumanDuration},
     words::time,
 };
 use serde::Serialize;
@@ -33,7 +33,7 @@ pub(crate) enum Command {
         name: String,
         /// How long the old token keeps working [default: 1h]
         #[arg(long, value_name = "TIME")]
-        overlap: Option<Span>,
+        overlap: Option<HumanDuration>,
         /// Write the file here; other settings in it are kept
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,

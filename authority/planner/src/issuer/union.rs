@@ -3,7 +3,7 @@
 use bitcard_common::{
     DocumentNumber,
     bits::{Depth, Salt},
-    positions::{Draw, PER_BLOCK},
+    positions::{HashBlock, PER_BLOCK},
 };
 
 use super::{Candidate, Issuer, SaltChoice};
@@ -79,7 +79,7 @@ pub(super) fn candidates(
             effort,
         });
     }
-    let mut draws = vec![Draw::default(); order.len()];
+    let mut draws = vec![HashBlock::default(); order.len()];
     for salt in (0..salts as u32).map(|offset| Salt(first_salt.0.wrapping_add(offset))) {
         let mut fill = first.clone();
         for (later, depth) in Depth::all().take(deepest).skip(1).enumerate() {
@@ -87,7 +87,7 @@ pub(super) fn candidates(
                 let draw = |&document| {
                     issuer
                         .hasher
-                        .draw(salt, DocumentNumber(document), (later / PER_BLOCK) as u32)
+                        .block(salt, DocumentNumber(document), (later / PER_BLOCK) as u32)
                 };
                 draws
                     .iter_mut()

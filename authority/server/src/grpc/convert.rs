@@ -1,6 +1,6 @@
 //! Domain values as messages, and the fields of messages that several services read.
 
-use bitcard_common::{Timestamp, bits::Encoding, policy::Mark};
+use bitcard_common::{Timestamp, bits::Encoding, policy::EpochMark};
 use bitcard_planner::{Leak, Objective};
 use bitcard_proto::{Word, v1};
 use tonic::Status;
@@ -69,7 +69,7 @@ pub(super) fn epoch(epoch: &Epoch) -> v1::Epoch {
         coarsen: quality.coarsen,
         coarsening_cost: quality.coarsening_cost,
         mean_card_leak: (epoch.cards > 0).then(|| epoch.leaked / epoch.cards as f64),
-        recalled: epoch.header.mark == Mark::Recalled,
+        recalled: epoch.header.mark == EpochMark::Recalled,
     }
 }
 

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use bitcard_common::{
     DocumentNumber, Revision,
-    policy::{Access, Edit, Fact, Fingerprint, Place},
+    policy::{Access, Edit, Fact, Fingerprint, PathEntry},
 };
 use bitcard_planner::Document;
 use bitcard_support::words::counted;
@@ -141,10 +141,10 @@ fn upsert<'r>(
                 quoted(&given.id)
             )));
         }
-        if number >= Place::MAX_DOCUMENTS {
+        if number >= PathEntry::MAX_DOCUMENTS {
             return Err(Error::Limit(format!(
                 "a catalogue has at most {} documents",
-                Place::MAX_DOCUMENTS
+                PathEntry::MAX_DOCUMENTS
             )));
         }
         txn.state.numbers.insert(given.id.clone(), number);
@@ -228,8 +228,8 @@ fn save(txn: &mut Txn<'_>, number: u32, entry: Entry) -> Result<()> {
 /// The paths that documents leave and take in one command. They are settled together, so that two can swap.
 #[derive(Default)]
 struct Moves {
-    left: BTreeMap<Fingerprint, Place>,
-    taken: Vec<(Fingerprint, Place)>,
+    left: BTreeMap<Fingerprint, PathEntry>,
+    taken: Vec<(Fingerprint, PathEntry)>,
 }
 
 impl Moves {
@@ -241,7 +241,7 @@ impl Moves {
             .fingerprint(host(document), path(document)?.as_bytes());
         self.left.insert(
             fingerprint,
-            Place::new(DocumentNumber(number), Access::Withdrawn),
+            PathEntry::new(DocumentNumber(number), Access::Withdrawn),
         );
         Ok(())
     }
@@ -259,7 +259,7 @@ impl Moves {
         };
         self.taken.push((
             layout.fingerprint(host(document), path.as_bytes()),
-            Place::new(DocumentNumber(number), access),
+            PathEntry::new(DocumentNumber(number), access),
         ));
         Ok(())
     }
@@ -269,7 +269,7 @@ impl Moves {
         for (fingerprint, place) in self.taken {
             let before = places
                 .insert(fingerprint, place)
-                .or_else(|| txn.state.policy.place_of(fingerprint));
+                .or_else(|| txn.state.policy.lookup_fingerprint(fingerprint));
             if let Some(other) = before.filter(|other| other.access() != Access::Withdrawn) {
                 let entries = [other, place].map(|place| txn.state.entry(place.document().0));
                 let [a, b] = entries

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bitcard_common::{
     DocumentNumber, EpochId, Revision, Timestamp,
     bits::Width,
-    policy::{Edit, EpochHeader, Fact, Mark},
+    policy::{Edit, EpochHeader, EpochMark, Fact},
     positions::Secret,
 };
 use bitcard_planner::{Catalog, Loads, Objective};
@@ -143,7 +143,7 @@ impl Planned {
             header: EpochHeader {
                 width: self.width,
                 secret: self.secret,
-                mark: Mark::Plain,
+                mark: EpochMark::Plain,
             },
             quality: self.quality,
             planned_at: txn.at,
@@ -293,7 +293,7 @@ pub(super) fn stage(txn: &mut Txn<'_>, id: EpochId) -> Result<()> {
 }
 
 /// Moves a live epoch to another live phase, and tells the enforcers when its mark changes.
-pub(super) fn shift(txn: &mut Txn<'_>, id: EpochId, phase: Phase, mark: Mark) -> Result<()> {
+pub(super) fn shift(txn: &mut Txn<'_>, id: EpochId, phase: Phase, mark: EpochMark) -> Result<()> {
     let mut epoch = txn.state.epoch(id)?.clone();
     if std::mem::replace(&mut epoch.header.mark, mark) != mark {
         txn.fact(Fact::Epoch(id, Some(epoch.header)))?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bitcard_common::{EpochId, Revision, Timestamp, policy::Mark};
+use bitcard_common::{EpochId, Revision, Timestamp, policy::EpochMark};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -68,7 +68,7 @@ impl State {
             .values()
             .filter(|epoch| epoch.phase == Phase::Draining && epoch.activated.is_some());
         earlier
-            .filter(|epoch| epoch.header.mark != Mark::Recalled)
+            .filter(|epoch| epoch.header.mark != EpochMark::Recalled)
             .max_by_key(|epoch| epoch.activated)
     }
 }
@@ -121,9 +121,9 @@ impl Start {
                 id,
                 Phase::Staged,
                 if self.canary.is_some() {
-                    Mark::Watched
+                    EpochMark::Watched
                 } else {
-                    Mark::Plain
+                    EpochMark::Plain
                 },
             )?;
         }
@@ -188,7 +188,7 @@ pub(super) fn advance(txn: &mut Txn<'_>, serial: u64) -> Result<()> {
                 ..rollout
             },
         );
-        return epochs::shift(txn, id, Phase::Canary, Mark::Watched);
+        return epochs::shift(txn, id, Phase::Canary, EpochMark::Watched);
     }
     txn.note("epoch activate", format!("epoch {id}"));
     save(
@@ -208,10 +208,14 @@ pub(super) fn activate(txn: &mut Txn<'_>, id: EpochId, recall: bool) -> Result<(
             txn,
             old,
             Phase::Draining,
-            if recall { Mark::Recalled } else { Mark::Plain },
+            if recall {
+                EpochMark::Recalled
+            } else {
+                EpochMark::Plain
+            },
         )?;
     }
-    epochs::shift(txn, id, Phase::Active, Mark::Plain)
+    epochs::shift(txn, id, Phase::Active, EpochMark::Plain)
 }
 
 #[derive(Serialize, Deserialize)]
@@ -255,7 +259,7 @@ impl Back {
         }
         if let Some(id) = under_way {
             abandon(txn, id, &reason);
-            epochs::shift(txn, id, Phase::Draining, Mark::Recalled)?;
+            epochs::shift(txn, id, Phase::Draining, EpochMark::Recalled)?;
         }
         if to != active {
             if let Some(done) = txn

@@ -2,7 +2,7 @@
 
 use bitcard_common::{
     CardId, Revision, Timestamp,
-    policy::{Fact, Fingerprint, Place},
+    policy::{Fact, Fingerprint, PathEntry},
 };
 use bitcard_planner::Loads;
 use bitcard_proto::signed::Hash;
@@ -27,7 +27,7 @@ pub(crate) const IDENTITY: Table<Identity> = Table::shared(2);
 /// By kind and id.
 pub(crate) const FACTS: Table<Fact> = Table::shared(3);
 /// By fingerprint.
-pub(crate) const PATHS: Table<(Fingerprint, Place)> = Table::shared(4);
+pub(crate) const PATHS: Table<(Fingerprint, PathEntry)> = Table::shared(4);
 /// By number.
 pub(crate) const DOCUMENTS: Table<Entry> = Table::shared(5);
 /// By name.

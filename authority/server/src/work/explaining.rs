@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, time::Duration};
 use bitcard_common::{
     Reason,
     card::{self, VerifiedCard},
-    decision::{Circumstances, Pass, decide},
+    decision::{CheckContext, ValidCard, decide},
     path::Target,
 };
 use bitcard_planner::Leak;
@@ -78,7 +78,7 @@ impl Authority {
 /// `Open` when enforcers accept the card.
 pub(crate) fn reason(state: &State, card: &Card) -> Reason {
     verified(state, card)
-        .and_then(|card| Pass::new(&state.policy, &card, &here(None)).map(drop))
+        .and_then(|card| ValidCard::new(&state.policy, &card, &here(None)).map(drop))
         .err()
         .unwrap_or(Reason::Open)
 }
@@ -107,7 +107,7 @@ pub(crate) fn verdict(
     let pass = card
         .as_ref()
         .map_err(|&why| why)
-        .and_then(|card| Pass::new(&state.policy, card, &here(site)));
+        .and_then(|card| ValidCard::new(&state.policy, card, &here(site)));
     let decision = decide(&state.policy, &target, pass);
     (
         decision.reason,
@@ -127,8 +127,8 @@ fn verified(state: &State, card: &Card) -> Result<VerifiedCard, Reason> {
     card::verify(text.as_bytes(), &state.policy)
 }
 
-fn here(site: Option<&str>) -> Circumstances<'_> {
-    Circumstances {
+fn here(site: Option<&str>) -> CheckContext<'_> {
+    CheckContext {
         now: bitcard_support::now(),
         leeway: Duration::ZERO,
         site,

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use bitcard_common::{Timestamp, card, policy::Mark};
+use bitcard_common::{Timestamp, card, policy::EpochMark};
 use bitcard_proto::signed::Hash;
 
 use super::issuing::{Issued, Need, Prepared};
@@ -89,7 +89,7 @@ impl Authority {
         let usable = state
             .policy
             .epoch(claims.epoch)
-            .is_some_and(|epoch| epoch.header().mark != Mark::Recalled)
+            .is_some_and(|epoch| epoch.header().mark != EpochMark::Recalled)
             && claims.id.generation() == state.meta.revision.generation
             && state.keys.contains_key(&card.key)
             && card.ban(state, customer).is_none()

@@ -90,7 +90,9 @@ fn row(enforcer: &v1::Enforcer) -> [Cell; 7] {
         _ => Tone::Bad,
     };
     let ago = |at: u64| {
-        bitcard_support::settings::Span(bitcard_support::now().since(bitcard_common::Timestamp(at)))
+        bitcard_support::settings::HumanDuration(
+            bitcard_support::now().since(bitcard_common::Timestamp(at)),
+        )
     };
     [
         enforcer.name.as_str().into(),

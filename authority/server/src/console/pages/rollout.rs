@@ -6,7 +6,7 @@ use bitcard_proto::{
 };
 use bitcard_support::describe::{self, enforcer_state};
 use bitcard_support::{
-    settings::{Share, Span},
+    settings::{HumanDuration, Share},
     words::counted,
 };
 use tokio_stream::StreamExt;
@@ -120,7 +120,7 @@ pub(super) async fn start(visit: &Visit, confirmed: bool, on_trial: bool) -> Ans
     if confirmed {
         let seconds = fields
             .optional("duration")?
-            .map(|span: Span| span.0.as_secs());
+            .map(|span: HumanDuration| span.0.as_secs());
         let share: Option<Share> = on_trial.then(|| fields.required("share")).transpose()?;
         let canary = share.map(|share| v1::Canary {
             share: share.get(),
