@@ -11,6 +11,7 @@ pub mod policy;
 pub mod positions;
 mod reason;
 mod time;
+pub mod words;
 
 pub use ids::{BadId, CardId, DocumentNumber, EpochId, KeyId, LibraryId, Pseudonym, Revision};
 pub use reason::Reason;

@@ -78,7 +78,7 @@ impl DecisionLog {
         let [host, path] = [request.host, request.path()]
             .map(|text| String::from_utf8_lossy(&text[..text.len().min(MAX_TEXT)]));
         let line = Line {
-            time: bitcard_support::date(bitcard_support::now()),
+            time: bitcard_common::words::date(bitcard_support::now()),
             allowed: reason.allows(),
             reason: reason.name(),
             shadow,

@@ -11,6 +11,7 @@ pub use words::Word;
 /// The messages and services of the package `bitcard.v1`.
 #[allow(
     clippy::all,
+    clippy::pedantic,
     clippy::restriction,
     rustdoc::all,
     reason = "generated code"
@@ -22,6 +23,7 @@ pub mod v1 {
 /// As much of Envoy's external authorisation service as an enforcer uses.
 #[allow(
     clippy::all,
+    clippy::pedantic,
     clippy::restriction,
     rustdoc::all,
     reason = "generated code"

@@ -4,11 +4,8 @@ use std::time::Duration;
 
 use bitcard_proto::v1::{self, RolloutPhase};
 
-use crate::{
-    printable,
-    settings::HumanDuration,
-    words::{counted, percent},
-};
+use crate::settings::HumanDuration;
+use bitcard_common::words::{counted, percent, printable};
 
 /// What an operator should know of an enforcer. All is well only when this is `current`.
 pub fn enforcer_state(enforcer: &v1::Enforcer) -> String {

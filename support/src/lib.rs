@@ -11,9 +11,6 @@ pub mod metrics;
 pub mod net;
 pub mod process;
 pub mod settings;
-pub mod words;
-
-use std::time::SystemTime;
 
 pub use backoff::Backoff;
 use bitcard_common::Timestamp;
@@ -36,12 +33,6 @@ pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
         .unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
-/// A time as RFC 3339, in UTC.
-pub fn date(time: Timestamp) -> String {
-    let since = std::time::Duration::from_secs(time.min(Timestamp::MAX).0);
-    humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + since).to_string()
-}
-
 /// An error and its causes on one line. A cause that is already quoted is not repeated.
 pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
     let causes =
@@ -52,19 +43,5 @@ pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
         } else {
             format!("{line}: {cause}")
         }
-    })
-}
-
-/// Text from outside with its control characters escaped, so that it cannot forge a line or steer a terminal.
-pub fn printable(text: &str) -> String {
-    let steers =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().fold(String::new(), |mut shown, c| {
-        if steers(c) {
-            shown.extend(c.escape_default())
-        } else {
-            shown.push(c)
-        }
-        shown
     })
 }

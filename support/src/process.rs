@@ -44,7 +44,11 @@ pub fn start_log(default: Level) -> Result<(), String> {
 pub fn fail(error: &(dyn std::error::Error + 'static)) -> std::process::ExitCode {
     _ = io::Write::write_all(
         &mut io::stderr(),
-        format!("error: {}\n", crate::printable(&crate::describe(error))).as_bytes(),
+        format!(
+            "error: {}\n",
+            bitcard_common::words::printable(&crate::describe(error))
+        )
+        .as_bytes(),
     );
     std::process::ExitCode::FAILURE
 }

@@ -2,7 +2,7 @@
 
 use std::{process::Command, time::Instant};
 
-use bitcard_support::words::number;
+use bitcard_common::words::number;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Target {

@@ -6,8 +6,8 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
+use bitcard_common::words::counted;
 use bitcard_import::{CodePage, Decimal, Library, Mapping, Options, Template};
-use bitcard_support::words::counted;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::{output, progress::Bar};

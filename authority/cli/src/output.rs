@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::Result;
-use bitcard_support::printable;
+use bitcard_common::words::{self, printable};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -99,17 +99,7 @@ fn aligned<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
 
 /// The first few of a list.
 pub(crate) fn some_of(items: &[impl AsRef<str>]) -> String {
-    let shown = items
-        .iter()
-        .take(10)
-        .map(AsRef::as_ref)
-        .collect::<Vec<_>>()
-        .join(", ");
-    if items.len() > 10 {
-        format!("{shown} and {} more", items.len() - 10)
-    } else {
-        shown
-    }
+    words::some_of(items.iter().map(AsRef::as_ref), 10)
 }
 
 /// Writes CSV in which no cell can be taken for a formula. The importer takes the apostrophe off again.

@@ -5,6 +5,7 @@ use std::{
     hash::BuildHasher,
 };
 
+use bitcard_common::words::quoted;
 use bitcard_planner::{Document, Field, Orders, check_name};
 use compact_str::CompactString;
 use foldhash::{HashMap, HashSet, fast::RandomState};
@@ -12,7 +13,7 @@ use hashbrown::HashTable;
 
 use crate::{
     FileReport, ImportError, Library,
-    error::{Fault, quote},
+    error::Fault,
     formats::access_log::Visits,
     identifiers::Identifiers,
     titles::{Title, Titles},
@@ -128,7 +129,7 @@ impl Builder {
         }
         self.documents.push(
             Document::new(id)
-                .map_err(|error| Fault::new(format!("bad id {}: {error}", quote(id))))?,
+                .map_err(|error| Fault::new(format!("bad id {}: {error}", quoted(id))))?,
         );
         self.origins.push(origin);
         self.listed.push(listed);
@@ -148,7 +149,7 @@ impl Builder {
             Some(&index) => index,
             None => {
                 check_name(customer)
-                    .map_err(|error| Fault::new(format!("bad id {}: {error}", quote(customer))))?;
+                    .map_err(|error| Fault::new(format!("bad id {}: {error}", quoted(customer))))?;
                 let index = next_index(self.customers.len(), "customers")?;
                 self.customers.push(customer.into());
                 self.by_customer.insert(customer.into(), index);
@@ -161,7 +162,7 @@ impl Builder {
 
     pub(crate) fn package(&mut self, name: &str, document: u32) -> Result<(), Fault> {
         check_name(name)
-            .map_err(|error| Fault::new(format!("bad name {}: {error}", quote(name))))?;
+            .map_err(|error| Fault::new(format!("bad name {}: {error}", quoted(name))))?;
         self.packages.entry(name.into()).or_default().push(document);
         Ok(())
     }
@@ -213,7 +214,7 @@ impl Builder {
         }
         let mut said = Document::default();
         said.set_text(field, written)
-            .map_err(|error| Fault::new(format!("bad {field} {}: {error}", quote(written))))?;
+            .map_err(|error| Fault::new(format!("bad {field} {}: {error}", quoted(written))))?;
         if field == Field::Path {
             self.origins[document as usize] = origin;
         }
@@ -225,7 +226,7 @@ impl Builder {
         match held.update(said) {
             Some(field) => Err(Fault::new(format!(
                 "document {} already has a different {field}",
-                quote(&held.id)
+                quoted(&held.id)
             ))),
             None => Ok(()),
         }
@@ -347,16 +348,16 @@ impl Builder {
                 };
                 self.blame(Fault::new(cause).in_column(column), *origin)
             };
-            let id = || quote(&document.id);
+            let id = || quoted(&document.id);
             let path = document
                 .path()
                 .map_err(|error| fault(format!("the id {} makes no path: {error}", id())))?;
             if let Some(other) = taken.insert((document.host(), path.clone()), document) {
                 return Err(fault(format!(
                     "documents {} and {} have the same path {}",
-                    quote(&other.id),
+                    quoted(&other.id),
                     id(),
-                    quote(&path)
+                    quoted(&path)
                 )));
             }
         }

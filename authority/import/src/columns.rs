@@ -1,13 +1,9 @@
 //! What a header row's names mean, and so what kind of table it heads.
 
+use bitcard_common::words::quoted;
 use bitcard_planner::Field;
 
-use crate::{
-    FileReport, Mapping,
-    error::{Fault, quote},
-    identifiers::Kind,
-    table::Row,
-};
+use crate::{FileReport, Mapping, error::Fault, identifiers::Kind, table::Row};
 
 /// What a column holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -328,7 +324,7 @@ impl Columns {
             true => "the header has this column twice".into(),
             false => format!(
                 "this or {} could be the {meaning}; say which with --column {meaning}=HEADER",
-                quote(self.name(first))
+                quoted(self.name(first))
             ),
         };
         Err(Fault::new(cause).in_column(self.name(second)))

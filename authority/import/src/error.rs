@@ -86,11 +86,3 @@ impl fmt::Display for ImportError {
         write!(f, ": {}", self.cause)
     }
 }
-
-/// A value from a file, quoted and cut short for a message.
-pub(crate) fn quote(value: &str) -> String {
-    match value.char_indices().nth(60) {
-        Some((cut, _)) => format!("{:?}…", &value[..cut]),
-        None => format!("{value:?}"),
-    }
-}

@@ -1,8 +1,9 @@
 //! DOIs, ISBNs and ISSNs: each as it is shown, and as it is compared.
 
+use bitcard_common::words::quoted;
 use compact_str::{CompactString, ToCompactString, format_compact};
 
-use crate::error::{Fault, quote};
+use crate::error::Fault;
 
 /// In the order in which they are preferred as a document's id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -81,7 +82,7 @@ impl Identifier {
             Kind::Isbn | Kind::PrintIsbn if cell.contains("E+") || cell.contains("e+") => {
                 return Err(Fault::new(format!(
                     "a spreadsheet has rounded the ISBN {}; save that column as text",
-                    quote(cell)
+                    quoted(cell)
                 )));
             }
             Kind::Isbn | Kind::PrintIsbn => (

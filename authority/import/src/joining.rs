@@ -4,6 +4,7 @@
 use std::mem::take;
 
 use bitcard_common::path::default_path;
+use bitcard_common::words::quoted;
 use bitcard_planner::{Field, check_name};
 use compact_str::CompactString;
 use foldhash::HashMap;
@@ -11,7 +12,7 @@ use foldhash::HashMap;
 use crate::{
     ImportError, Template,
     builder::Builder,
-    error::{Fault, quote},
+    error::Fault,
     formats::access_log,
     identifiers::{Identifier, Identifiers, Kind},
     titles::{Title, folded},
@@ -171,7 +172,7 @@ fn add_prices(builder: &mut Builder, prices: Vec<Title>) -> Result<(), ImportErr
             if let Some(other) = before.filter(|&other| other != price) {
                 return Err(Fault::new(format!(
                     "{} has two prices, {other} and {price}",
-                    quote(&id.shown)
+                    quoted(&id.shown)
                 )));
             }
             match matches(builder, &index, &row)[..] {

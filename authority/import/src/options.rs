@@ -2,12 +2,13 @@
 
 use std::str::FromStr;
 
+use bitcard_common::words::quoted;
 use encoding_rs::Encoding;
 
 use crate::{
     Decimal, FileReport, ImportError, Template,
     columns::{Column, plain},
-    error::{Fault, quote},
+    error::Fault,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -39,7 +40,7 @@ impl Options {
         {
             Some(unused) => Err(Fault::new(format!(
                 "no file has a column named {}",
-                quote(&unused.header)
+                quoted(&unused.header)
             ))
             .in_file("--column")),
             None => {
@@ -57,7 +58,7 @@ impl Options {
                 let cause = idle.map(|idle| {
                     format!(
                         "the column {} cannot have that meaning in a file of its kind",
-                        quote(&idle.header)
+                        quoted(&idle.header)
                     )
                 });
                 cause.map_or(Ok(()), |cause| Err(Fault::new(cause).in_file("--column")))

@@ -1,14 +1,9 @@
 //! The counts of one COUNTER report, of which one metric is kept.
 
+use bitcard_common::words::quoted;
 use std::collections::BTreeMap;
 
-use crate::{
-    builder::Builder,
-    columns::plain,
-    error::{Fault, quote},
-    numbers::Readings,
-    titles::Title,
-};
+use crate::{builder::Builder, columns::plain, error::Fault, numbers::Readings, titles::Title};
 
 pub(crate) const USUAL_METRIC: &str = "Total_Item_Requests";
 const MAX_METRICS: usize = 64;
@@ -36,7 +31,7 @@ pub(crate) fn count(cell: &str) -> Result<f64, Fault> {
         .filter(|count| count.fract() == 0.0 && (0.0..=1e15).contains(count));
     whole
         .reduce(f64::max)
-        .ok_or_else(|| Fault::new(format!("{} is not a count", quote(cell))))
+        .ok_or_else(|| Fault::new(format!("{} is not a count", quoted(cell))))
 }
 
 impl Usage {

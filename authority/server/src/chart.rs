@@ -1,7 +1,7 @@
 //! Charts as inline SVG, for the console and for `evaluate --report`. Their colours come from [`STYLE`].
 
 use askama::Template;
-use bitcard_support::words::{number, time};
+use bitcard_common::words::{number, time};
 
 /// The style sheet of the console and of the report.
 pub const STYLE: &str = include_str!("../templates/style.css");

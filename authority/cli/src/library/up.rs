@@ -9,11 +9,12 @@ use std::{
 
 use anyhow::{Context as _, Result, bail, ensure};
 use bitcard_common::bits::Width;
+use bitcard_common::words::counted;
 use bitcard_enforcer::{Address, Enforcer, Request, Server};
 use bitcard_import::{Library, example};
 use bitcard_proto::v1;
 use bitcard_server::{Folder, Running, Settings, Setup};
-use bitcard_support::{files, process, settings, words::counted};
+use bitcard_support::{files, process, settings};
 use prost::Message;
 use serde_json::json;
 use sha2::{Digest, Sha256};

@@ -4,11 +4,11 @@ use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use bitcard_common::bits::{Depth, Width};
+use bitcard_common::words::{counted, number, percent};
 use bitcard_planner::{
     Monitor,
     evaluate::{Evaluation, Trial, smallest_width},
 };
-use bitcard_support::words::{counted, number, percent};
 use serde_json::json;
 
 use super::report;

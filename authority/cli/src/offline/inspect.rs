@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use bitcard_common::words::{counted, number};
 use bitcard_import::FileReport;
 use bitcard_planner::Document;
-use bitcard_support::words::{counted, number};
 use serde_json::{Value, json};
 
 use crate::{

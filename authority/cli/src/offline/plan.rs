@@ -3,8 +3,8 @@
 use std::{fs::File, path::PathBuf};
 
 use anyhow::{Context, Result};
+use bitcard_common::words::{number, quality};
 use bitcard_planner::{Monitor, Objective, plan};
-use bitcard_support::words::{number, quality};
 use serde_json::json;
 
 use crate::{

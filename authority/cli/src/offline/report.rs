@@ -1,9 +1,9 @@
 //! The page that `evaluate --report` writes.
 
 use askama::Template;
+use bitcard_common::words::{counted, number, percent};
 use bitcard_planner::evaluate::Evaluation;
 use bitcard_server::chart::{Chart, STYLE, Scale, Series};
-use bitcard_support::words::{counted, number, percent};
 
 use super::evaluate::Findings;
 

@@ -7,11 +7,9 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+use bitcard_common::words::counted;
 use bitcard_proto::v1;
-use bitcard_support::{
-    files::{self, Draft},
-    words::counted,
-};
+use bitcard_support::files::{self, Draft};
 use serde_json::json;
 
 use super::Session;

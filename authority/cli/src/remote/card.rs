@@ -2,11 +2,11 @@
 
 use anyhow::{Result, bail};
 use bitcard_common::Reason;
+use bitcard_common::words::{counted, number, percent, time};
 use bitcard_proto::{
     Word,
     v1::{self, revoke_request::Subject},
 };
-use bitcard_support::words::{counted, number, percent, time};
 use serde_json::json;
 
 use super::{

@@ -3,8 +3,9 @@
 use std::{borrow::Cow, path::PathBuf};
 
 use anyhow::Result;
+use bitcard_common::words::counted;
 use bitcard_proto::v1;
-use bitcard_support::{describe, words::counted};
+use bitcard_support::describe;
 use serde_json::json;
 
 use super::{Session, import, pages};

@@ -1,8 +1,8 @@
 //! `bitcard customer`.
 
 use anyhow::Result;
+use bitcard_common::words::{counted, number, time};
 use bitcard_proto::v1::{self, list_contents_request::Of};
-use bitcard_support::words::{counted, number, time};
 use serde_json::json;
 
 use super::{Session, package, pages};

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use bitcard_common::words::time;
 use bitcard_enforcer::{Address, Settings};
 use bitcard_proto::v1;
-use bitcard_support::{describe::enforcer_state, settings::HumanDuration, words::time};
+use bitcard_support::{describe::enforcer_state, settings::HumanDuration};
 use serde_json::json;
 use tonic::Status;
 

@@ -2,14 +2,12 @@
 
 use anyhow::{Context, Result};
 use bitcard_common::bits::Width;
+use bitcard_common::words::{counted, number, percent, quality, time};
 use bitcard_proto::{
     Word,
     v1::{self, plan_epoch_response::Event},
 };
-use bitcard_support::{
-    settings::Share,
-    words::{counted, number, percent, quality, time},
-};
+use bitcard_support::settings::Share;
 use serde_json::json;
 
 use super::{

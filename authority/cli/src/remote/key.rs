@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use bitcard_common::words::time;
 use bitcard_proto::{Word, v1};
-use bitcard_support::words::time;
 use serde_json::json;
 
 use super::Session;

@@ -1,8 +1,8 @@
 //! `bitcard package`.
 
 use anyhow::Result;
+use bitcard_common::words::{counted, printable};
 use bitcard_proto::v1::{self, list_contents_request::Of};
-use bitcard_support::{printable, words::counted};
 use serde_json::json;
 
 use super::{Session, pages};

@@ -1,8 +1,8 @@
 //! `bitcard status` and `bitcard audit`.
 
 use anyhow::Result;
+use bitcard_common::words::{number, time};
 use bitcard_proto::{Word, v1};
-use bitcard_support::words::{number, time};
 use serde_json::json;
 
 use super::{Session, enforcer, epoch, pages, rollout};

@@ -3,12 +3,12 @@
 use std::{io::Write, path::PathBuf};
 
 use anyhow::{Result, ensure};
+use bitcard_common::words::time;
 use bitcard_proto::{Word, v1};
 use bitcard_support::{
     client::Context,
     files::{self, Draft},
     settings::{self, HumanDuration},
-    words::time,
 };
 use serde::Serialize;
 use serde_json::json;

@@ -1,11 +1,12 @@
 //! One table's numbers. One such as `1,234` waits until the others have shown the decimal mark.
 
+use bitcard_common::words::quoted;
 use bitcard_planner::Field;
 
 use super::Row;
 use crate::{
     Decimal,
-    error::{Fault, quote},
+    error::Fault,
     identifiers::is_placeholder,
     numbers::{Readings, is_currency_sign},
 };
@@ -84,7 +85,7 @@ impl Amounts {
         };
         value
             .map(Some)
-            .ok_or_else(|| Fault::new(format!("{} is not a number", quote(&text))))
+            .ok_or_else(|| Fault::new(format!("{} is not a number", quoted(&text))))
     }
 
     pub(super) fn decide(self) -> impl Iterator<Item = (Cell, Result<f64, Fault>)> {

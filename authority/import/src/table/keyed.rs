@@ -1,12 +1,13 @@
 //! The rows of catalogues and orders, each of which names its document by an id.
 
+use bitcard_common::words::quoted;
 use bitcard_planner::Field;
 
 use super::{Row, Table, amounts::Cell};
 use crate::{
     builder::Builder,
     columns::{Column, Shape},
-    error::{Fault, quote},
+    error::Fault,
     usage::is_total,
 };
 
@@ -125,7 +126,7 @@ fn flag(cell: &str) -> Result<bool, Fault> {
         "false" | "f" | "no" | "n" | "0" => Ok(false),
         _ => Err(Fault::new(format!(
             "{} is neither true nor false",
-            quote(cell)
+            quoted(cell)
         ))),
     }
 }

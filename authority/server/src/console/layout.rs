@@ -1,7 +1,7 @@
 //! What a page is made of. Pages hold plain text, and one template turns it into markup, so nothing escapes escaping.
 
 use askama::Template;
-use bitcard_support::{printable, words};
+use bitcard_common::words::{self, printable};
 
 use crate::chart::Chart;
 

@@ -2,6 +2,7 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
+use bitcard_common::words::counted;
 use bitcard_common::{
     CardId, EpochId, KeyId, Reason, Revision, Timestamp,
     bits::{Bits, Depth, Encoding, Salt},
@@ -10,7 +11,6 @@ use bitcard_common::{
 };
 use bitcard_planner::Leak;
 use bitcard_proto::signed::Hash;
-use bitcard_support::words::counted;
 use serde::{Deserialize, Serialize};
 
 use super::{

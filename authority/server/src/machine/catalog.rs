@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use bitcard_common::words::counted;
 use bitcard_common::{
     DocumentNumber, Revision,
     policy::{Access, Edit, Fact, Fingerprint, PathEntry},
 };
 use bitcard_planner::Document;
-use bitcard_support::words::counted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
+use bitcard_common::words::counted;
+use bitcard_common::words::date;
 use bitcard_common::{
     CardId, Revision, Timestamp,
     decision::MAX_LEEWAY,
     policy::{Cutoff, Fact, Standing},
 };
-use bitcard_support::date;
-use bitcard_support::words::counted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bitcard_common::words::date;
 use bitcard_common::{
     DocumentNumber, EpochId, Revision, Timestamp,
     bits::Width,
@@ -9,7 +10,6 @@ use bitcard_common::{
     positions::Secret,
 };
 use bitcard_planner::{Catalog, Loads, Objective};
-use bitcard_support::date;
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;

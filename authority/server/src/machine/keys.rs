@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use bitcard_common::words::date;
 use bitcard_common::{KeyId, Revision, Timestamp, policy::Fact};
 use bitcard_proto::signed::{Signer, vouch};
-use bitcard_support::date;
 use ed25519_dalek::{Signature, SigningKey};
 use serde::{Deserialize, Serialize};
 

@@ -22,6 +22,7 @@ pub(crate) mod strikes;
 pub(crate) mod tables;
 mod txn;
 
+pub(crate) use bitcard_common::words::quoted;
 use bitcard_common::{CardId, EpochId, KeyId, Revision, Timestamp};
 use serde::{Deserialize, Serialize};
 pub(crate) use state::{Identity, Meta, State};
@@ -201,21 +202,7 @@ pub(crate) fn check_name(what: &str, name: &str) -> Result<()> {
         .map_err(|error| Error::Invalid(format!("bad {what} {}: {error}", quoted(name))))
 }
 
-/// A name in quotes, cut short: messages travel in headers, which have a limit.
-pub(crate) fn quoted(name: &str) -> String {
-    name.char_indices().nth(80).map_or_else(
-        || format!("{name:?}"),
-        |(cut, _)| format!("{:?}…", &name[..cut]),
-    )
-}
-
-/// The first few of some names.
+/// Quotes the first few of some names, for a message.
 pub(crate) fn some_of<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
-    let more = names.len().saturating_sub(5);
-    let shown = names.take(5).map(quoted).collect::<Vec<_>>().join(", ");
-    if more > 0 {
-        format!("{shown} and {more} more")
-    } else {
-        shown
-    }
+    bitcard_common::words::some_of(names.map(quoted), 5)
 }

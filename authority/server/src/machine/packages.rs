@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use bitcard_support::words::counted;
+use bitcard_common::words::counted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 

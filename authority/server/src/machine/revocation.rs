@@ -1,7 +1,7 @@
 //! Revoking a card with its renewals, or all of a customer's cards.
 
+use bitcard_common::words::counted;
 use bitcard_common::{CardId, decision::MAX_LEEWAY, policy::Fact};
-use bitcard_support::words::counted;
 
 use super::{
     Txn, cards, customers, quoted,

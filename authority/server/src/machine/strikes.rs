@@ -2,8 +2,8 @@
 //!
 //! A customer's strikes are a set of documents, so one that is reported twice, or by two enforcers, counts once.
 
+use bitcard_common::words::counted;
 use bitcard_common::{CardId, Revision, Timestamp, policy::Fact};
-use bitcard_support::words::counted;
 use serde::{Deserialize, Serialize};
 
 use super::{

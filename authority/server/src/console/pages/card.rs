@@ -1,10 +1,10 @@
 //! The help desk's front page, and why a card opens something or not.
 
+use bitcard_common::words::{number, percent};
 use bitcard_proto::{
     Word,
     v1::{self, card_service_server::CardService},
 };
-use bitcard_support::words::{number, percent};
 use tokio_stream::StreamExt;
 
 use super::{catalog, customer, customer_link, document_link, epoch_link, meaning, tone_of};

@@ -1,10 +1,10 @@
 //! Finding customers, with their orders, cards and strikes.
 
+use bitcard_common::words::counted;
 use bitcard_proto::v1::{
     self, catalog_service_server::CatalogService, customer_service_server::CustomerService,
     list_contents_request::Of,
 };
-use bitcard_support::words::counted;
 
 use super::{card, customer_link, document_link, epoch_link, tone_of};
 use crate::{

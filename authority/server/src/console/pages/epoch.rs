@@ -1,12 +1,12 @@
 //! The timeline of epochs, one epoch, and two side by side.
 
+use bitcard_common::words::{counted, number, quality};
 use bitcard_planner::Objective;
 use bitcard_proto::{
     Word,
     v1::{self, EpochState, epoch_service_server::EpochService},
 };
 use bitcard_support::describe;
-use bitcard_support::words::{counted, number, quality};
 
 use super::epoch_link;
 use crate::{

@@ -1,11 +1,11 @@
 //! Is everything healthy?
 
+use bitcard_common::words::{counted, number, percent, quality};
 use bitcard_proto::{
     Word,
     v1::{self, cluster_service_server::ClusterService, epoch_service_server::EpochService},
 };
 use bitcard_support::describe::{self, enforcer_state};
-use bitcard_support::words::{counted, number, percent, quality};
 
 use super::{epoch_link, meaning, tone_of};
 use crate::{

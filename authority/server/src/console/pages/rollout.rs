@@ -1,14 +1,12 @@
 //! Planning, staging, trying, activating and rolling back.
 
+use bitcard_common::words::counted;
 use bitcard_proto::{
     Word,
     v1::{self, EpochState, epoch_service_server::EpochService, plan_epoch_response::Event},
 };
 use bitcard_support::describe::{self, enforcer_state};
-use bitcard_support::{
-    settings::{HumanDuration, Share},
-    words::counted,
-};
+use bitcard_support::settings::{HumanDuration, Share};
 use tokio_stream::StreamExt;
 use tonic::Status;
 

@@ -1,0 +1,144 @@
+//! Numbers, times and names as people read them, the same in every message and on every page.
+
+use std::{
+    fmt::Display,
+    time::{Duration, UNIX_EPOCH},
+};
+
+use crate::Timestamp;
+
+/// With thousands separators, and about three significant digits when it is small.
+pub fn number(value: f64) -> String {
+    let size = value.abs();
+    if size > 0.0 && size < 1e-4 {
+        return format!("{value:.2e}");
+    }
+    let decimals = if size == 0.0 {
+        0
+    } else {
+        (2.0 - size.log10().floor()).max(0.0) as usize
+    };
+    let text = format!("{value:.decimals$}");
+    if decimals > 0 {
+        return text.trim_end_matches('0').trim_end_matches('.').into();
+    }
+    let comma = |at: usize| at > usize::from(value < 0.0) && (text.len() - at).is_multiple_of(3);
+    text.char_indices()
+        .flat_map(|(at, digit)| comma(at).then_some(',').into_iter().chain([digit]))
+        .collect()
+}
+
+pub fn percent(share: f64) -> String {
+    number(share * 100.0) + "%"
+}
+
+/// `1 card`, `2 cards`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!(
+        "{} {noun}{}",
+        number(count as f64),
+        if count == 1 { "" } else { "s" }
+    )
+}
+
+/// Writes a time in RFC 3339, in UTC.
+pub fn date(time: Timestamp) -> String {
+    let since_1970 = Duration::from_secs(time.min(Timestamp::MAX).0);
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + since_1970).to_string()
+}
+
+/// Writes seconds since 1970 as a [`date`], and an absent time as nothing.
+pub fn time(seconds: Option<u64>) -> String {
+    seconds
+        .map(|seconds| date(Timestamp(seconds)))
+        .unwrap_or_default()
+}
+
+/// A plan's leak, with what is proved of it.
+pub fn quality(objective: &str, leak: f64, bound: f64, optimal: bool) -> String {
+    let of = match objective {
+        "history" => "over all known orders",
+        "expected" | "single" => "expected for an order",
+        _ => "for the worst order",
+    };
+    let proved = if optimal {
+        ", proved optimal".into()
+    } else {
+        format!("; no plan leaks less than {}", number(bound))
+    };
+    format!("{} {of}{proved}", number(leak))
+}
+
+/// Escapes the control characters in text from outside, so that it cannot forge a line or steer a
+/// terminal.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::new();
+    for character in text.chars() {
+        let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if character.is_control() || reorders {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+/// Puts a name or a value in quotes for a message. A long one is cut short, because messages travel
+/// in headers, which have a limit.
+pub fn quoted(text: &str) -> String {
+    const MAX_CHARACTERS: usize = 80;
+    match text.char_indices().nth(MAX_CHARACTERS) {
+        Some((cut, _)) => format!("{:?}…", &text[..cut]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// Lists at most `limit` items, and counts the rest: `a, b and 3 more`.
+pub fn some_of<I>(items: I, limit: usize) -> String
+where
+    I: IntoIterator<Item: Display, IntoIter: ExactSizeIterator>,
+{
+    let items = items.into_iter();
+    let left_out = items.len().saturating_sub(limit);
+    let shown: Vec<_> = items.take(limit).map(|item| item.to_string()).collect();
+    let shown = shown.join(", ");
+    if left_out > 0 {
+        format!("{shown} and {left_out} more")
+    } else {
+        shown
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_list_counts_what_it_leaves_out() {
+        assert_eq!(some_of(["a", "b"], 2), "a, b");
+        assert_eq!(some_of(["a", "b", "c", "d"], 2), "a, b and 2 more");
+    }
+
+    #[test]
+    fn a_long_name_is_cut_between_characters() {
+        assert_eq!(quoted("a\nb"), r#""a\nb""#);
+        assert_eq!(quoted(&"é".repeat(81)), format!("\"{}\"…", "é".repeat(80)));
+    }
+
+    #[test]
+    fn numbers_keep_their_whole_part_and_about_three_digits() {
+        let cases = [
+            (0.0, "0"),
+            (0.012_34, "0.0123"),
+            (7.0, "7"),
+            (45.26, "45.3"),
+            (100.0, "100"),
+            (-123_456.7, "-123,457"),
+            (2e-7, "2.00e-7"),
+        ];
+        cases
+            .into_iter()
+            .for_each(|(value, text)| assert_eq!(number(value), text));
+    }
+}
