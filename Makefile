@@ -32,7 +32,7 @@ lint:
 		--grpc_python_out=target/python proto/bitcard/v1/*.proto
 	$(PYTHON_TOOLS)/mypy --config-file examples/mypy.ini examples/shop.py
 	PATH=$(PYTHON_TOOLS):$$PATH .tools/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 \
-		authority/server/templates/live.js
+		authority/console/templates/live.js
 	$(PYTHON_TOOLS)/shellcheck .ci/run deploy/*.sh
 
 # All that CI runs.

@@ -6,21 +6,22 @@
 //! This crate serves the `bitcard` binary. Other programs use the gRPC services.
 
 mod authority;
-pub mod chart;
-mod console;
 mod error;
 mod feed;
 mod folder;
 mod grpc;
 mod machine;
+mod metrics;
 mod raft;
 mod serve;
 mod settings;
 mod store;
-mod tls;
+pub mod tls;
 mod work;
 
 pub use folder::{Folder, Founded, Member, Setup};
+pub use grpc::{Caller, Services};
+pub use machine::access::Role;
 pub use serve::Running;
 pub use settings::Settings;
 pub use store::{

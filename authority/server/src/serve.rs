@@ -4,18 +4,18 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::{Context as _, Result, anyhow};
 use bitcard_support::{
-    client::{Context, Token, host_of},
+    client::{Context, host_of},
     files::FolderLock,
     net, settings,
 };
-use tokio::task::JoinSet;
+use tokio::{net::TcpListener, task::JoinSet};
+use tokio_util::sync::CancellationToken;
 
 use crate::{
     Folder, Member, Settings,
     authority::Authority,
-    console::Console,
     error::blocking,
-    grpc,
+    grpc::{self, Services},
     machine::{AUTHORITY, Command},
     raft::{Node, membership, peers::Peers},
     settings::Rules,
@@ -30,7 +30,8 @@ const DRAIN_LIMIT: Duration = Duration::from_secs(5);
 pub struct Running {
     authority: Arc<Authority>,
     address: String,
-    console: Option<Arc<Console>>,
+    certificate: Arc<Certificate>,
+    console_listener: Option<TcpListener>,
     servers: JoinSet<Result<()>>,
     chores: JoinSet<()>,
     _lock: FolderLock,
@@ -82,21 +83,6 @@ impl Running {
             authority.clone(),
             tls::accept(listener, certificate.acceptor(b"h2")?),
         ));
-        let mut console = None;
-        if let Some(listener) = console_listener {
-            let host = address.rsplit_once(':').unwrap_or_default().0;
-            let made = Arc::new(Console::new(
-                authority.clone(),
-                listener.local_addr()?,
-                host,
-            ));
-            servers.spawn(
-                console
-                    .insert(made)
-                    .clone()
-                    .serve(listener, certificate.acceptor(b"http/1.1")?),
-            );
-        }
         let (this, advertised) = (authority.clone(), address.clone());
         chores.spawn(async move {
             let node = &this.node;
@@ -119,7 +105,8 @@ impl Running {
         let running = Self {
             authority,
             address,
-            console,
+            certificate,
+            console_listener,
             servers,
             chores,
             _lock: lock,
@@ -143,14 +130,31 @@ impl Running {
         &self.address
     }
 
-    /// `None` unless `console_listen` is set.
-    pub fn console_url(&self) -> Option<String> {
-        self.console.as_ref().map(|console| console.url.clone())
+    /// The gRPC services, to be called from within this process.
+    pub fn services(&self) -> Services {
+        Services(self.authority.clone())
     }
 
-    /// A link that signs the token's holder in to the console, once.
-    pub fn sign_in_link(&self, token: &Token) -> Option<String> {
-        self.console.as_ref()?.sign_in_link(token)
+    /// The certificate that this member serves with.
+    pub fn certificate(&self) -> &Arc<Certificate> {
+        &self.certificate
+    }
+
+    /// Hands over the socket of `console_listen`, if that is set. It was opened with the member's
+    /// own, so that a port in use is reported before the store is loaded.
+    pub fn take_console_listener(&mut self) -> Option<TcpListener> {
+        self.console_listener.take()
+    }
+
+    /// A token that is cancelled when the member stops.
+    pub fn stop_token(&self) -> CancellationToken {
+        self.authority.stop.clone()
+    }
+
+    /// Runs another server beside the member. The member stops if the server ends, and gives it a
+    /// moment to finish when the [`stop_token`](Self::stop_token) is cancelled.
+    pub fn spawn_server(&mut self, serving: impl Future<Output = Result<()>> + Send + 'static) {
+        self.servers.spawn(serving);
     }
 
     /// Serves until `stop` resolves, this member is removed, or it fails.

@@ -79,7 +79,7 @@ pub(crate) fn issue(identity: &Identity, hosts: &[String]) -> Result<String, rcg
 
 /// A certificate chain and its key in files. Changed files are taken up once they match each other.
 #[derive(Debug)]
-pub(crate) struct Certificate {
+pub struct Certificate {
     files: [PathBuf; 2],
     current: Mutex<(Arc<CertifiedKey>, Instant)>,
 }
@@ -116,10 +116,7 @@ impl Certificate {
         CertifiedKey::from_der(certificates, secret, &provider()).map_err(unusable)
     }
 
-    pub(crate) fn acceptor(
-        self: &Arc<Self>,
-        protocol: &[u8],
-    ) -> Result<TlsAcceptor, rustls::Error> {
+    pub fn acceptor(self: &Arc<Self>, protocol: &[u8]) -> Result<TlsAcceptor, rustls::Error> {
         let builder = ServerConfig::builder_with_provider(provider().into());
         let mut config = builder
             .with_safe_default_protocol_versions()?
@@ -147,7 +144,7 @@ impl ResolvesServerCert for Certificate {
 }
 
 /// Connections that have finished their handshake. It stops listening when the receiver is dropped.
-pub(crate) fn accept(
+pub fn accept(
     listener: TcpListener,
     acceptor: TlsAcceptor,
 ) -> mpsc::Receiver<TlsStream<TcpStream>> {

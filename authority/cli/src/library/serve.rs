@@ -3,6 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use anyhow::Result;
+use bitcard_console::Console;
 use bitcard_server::{Folder, Running, Settings};
 use bitcard_support::{process, settings};
 use serde_json::json;
@@ -36,9 +37,10 @@ impl Serve {
 
     pub(crate) async fn run(self, out: Output) -> Result<()> {
         let (folder, stop) = (self.data.folder()?, process::stop_signal()?);
-        let running = Running::start(&folder, &self.settings(&folder)?).await?;
+        let mut running = Running::start(&folder, &self.settings(&folder)?).await?;
+        let console = Console::start(&mut running)?;
         let context = folder.context_file().display().to_string();
-        let ready = json!({ "context": context, "authority": running.address(), "console_url": running.console_url() });
+        let ready = json!({ "context": context, "authority": running.address(), "console_url": console.as_ref().map(|console| console.url()) });
         if out.json {
             out.show(&ready, String::new)?;
         }

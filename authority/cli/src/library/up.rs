@@ -10,6 +10,7 @@ use std::{
 use anyhow::{Context as _, Result, bail, ensure};
 use bitcard_common::bits::Width;
 use bitcard_common::words::counted;
+use bitcard_console::Console;
 use bitcard_enforcer::{Address, Enforcer, Request, Server};
 use bitcard_import::{Library, example};
 use bitcard_proto::v1;
@@ -66,9 +67,11 @@ impl Up {
             );
         }
         let (signal, stop) = (process::stop_signal()?, CancellationToken::new());
-        let running = Running::start(&folder, &block_in_place(|| self.found(&folder))?).await?;
+        let mut running = Running::start(&folder, &block_in_place(|| self.found(&folder))?).await?;
         let context: bitcard_support::client::Context = settings::read(&folder.context_file())?;
-        let console = running.sign_in_link(&context.token).unwrap_or_default();
+        let console = Console::start(&mut running)?
+            .and_then(|console| console.sign_in_link(&context.token))
+            .unwrap_or_default();
         let mut server = None;
         let setting_up = async {
             let session = Session::connect(context, globals).await?;

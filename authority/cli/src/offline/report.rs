@@ -2,8 +2,8 @@
 
 use askama::Template;
 use bitcard_common::words::{counted, number, percent};
+use bitcard_console::chart::{Chart, STYLE, Scale, Series};
 use bitcard_planner::evaluate::Evaluation;
-use bitcard_server::chart::{Chart, STYLE, Scale, Series};
 
 use super::evaluate::Findings;
 

@@ -12,9 +12,9 @@ use crate::{
 
 /// The holder of a good token.
 #[derive(Clone)]
-pub(crate) struct Caller {
-    pub(crate) name: String,
-    pub(crate) role: Role,
+pub struct Caller {
+    pub name: String,
+    pub role: Role,
     token: Hash,
 }
 
@@ -37,8 +37,14 @@ impl Caller {
     /// The caller of a request, if its role includes one of these.
     pub(crate) fn of<T>(request: &Request<T>, roles: &[Role]) -> Result<Self, Status> {
         let caller = request.extensions().get::<Self>().ok_or_else(missing)?;
-        if roles.iter().any(|&role| caller.role.includes(role)) {
-            return Ok(caller.clone());
+        caller.require(roles)?;
+        Ok(caller.clone())
+    }
+
+    /// Refuses the caller unless its role includes one of these.
+    pub fn require(&self, roles: &[Role]) -> Result<(), Status> {
+        if roles.iter().any(|&role| self.role.includes(role)) {
+            return Ok(());
         }
         let needed = roles
             .iter()
@@ -47,7 +53,7 @@ impl Caller {
             .join(" or ");
         Err(Status::permission_denied(format!(
             "this needs the role {needed}, and the token has the role {}",
-            caller.role.name()
+            self.role.name()
         )))
     }
 

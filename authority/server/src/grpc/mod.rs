@@ -21,7 +21,7 @@ use bitcard_proto::v1::{
     peer_service_server::PeerServiceServer, status_service_server::StatusServiceServer,
     stream_service_server::StreamServiceServer,
 };
-pub(crate) use caller::Caller;
+pub use caller::Caller;
 use tokio::{net::TcpStream, sync::mpsc};
 use tokio_rustls::server::TlsStream;
 use tokio_stream::{Stream, StreamExt, wrappers::ReceiverStream};
@@ -45,9 +45,24 @@ type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
 /// Implements every service. The console calls the same methods.
 #[derive(Clone)]
-pub(crate) struct Services(pub(crate) Arc<Authority>);
+pub struct Services(pub(crate) Arc<Authority>);
 
 impl Services {
+    /// Finds the holder of a token.
+    pub fn authenticate(&self, token: &str) -> Result<Caller, Status> {
+        Caller::with_token(&self.0.node.state(), token)
+    }
+
+    /// Checks that a caller's token has not been revoked or rotated out since it was shown.
+    pub fn recheck(&self, caller: &Caller) -> Result<(), Status> {
+        caller.recheck(&self.0.node.state())
+    }
+
+    /// Writes this member's metrics in Prometheus's text format.
+    pub fn metrics(&self) -> String {
+        crate::metrics::page(&self.0)
+    }
+
     /// Checks the role, and waits until this member holds every change that was acknowledged before the call.
     async fn admit<T>(
         &self,

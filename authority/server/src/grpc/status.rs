@@ -85,6 +85,7 @@ impl StatusService for Services {
             revocations: state.policy.revocations().len() as u64,
             standings: state.policy.standings().len() as u64,
             decisions: self.0.fleet.totals().0,
+            rollback_epoch: state.rollback_target().map(|id| id.0),
         }))
     }
 

@@ -14,7 +14,7 @@ const MAX_CREDENTIALS: usize = 100_000;
 const MAX_LABEL: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Role {
+pub enum Role {
     Admin,
     Issuer,
     Viewer,
@@ -23,12 +23,12 @@ pub(crate) enum Role {
 }
 
 impl Role {
-    pub(crate) fn name(self) -> String {
+    pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }
 
     /// Whether it may do what `needed` may.
-    pub(crate) fn includes(self, needed: Self) -> bool {
+    pub fn includes(self, needed: Self) -> bool {
         self == needed
             || matches!(
                 (self, needed),

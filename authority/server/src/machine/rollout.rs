@@ -61,6 +61,15 @@ impl State {
             .filter(|rollout| matches!(rollout.step, Step::Staging | Step::Canary))
     }
 
+    /// The epoch that is active after a rollback that names none. Rolling back a rollout that is
+    /// still under way leaves the active epoch as it is.
+    pub(crate) fn rollback_target(&self) -> Option<EpochId> {
+        if self.rollout().is_some() {
+            return self.meta.active;
+        }
+        self.fallback().map(|epoch| epoch.id)
+    }
+
     /// Where a rollback goes by default: the live epoch that was active last, and was not rolled back itself.
     pub(crate) fn fallback(&self) -> Option<&Epoch> {
         let earlier = self
@@ -243,11 +252,7 @@ impl Back {
         let none = || {
             Error::Refused("no earlier epoch is live, so there is nothing to roll back to".into())
         };
-        let to = match (self.to, under_way) {
-            (Some(to), _) => to,
-            (None, Some(_)) => active,
-            (None, None) => txn.state.fallback().ok_or_else(none)?.id,
-        };
+        let to = self.to.or(txn.state.rollback_target()).ok_or_else(none)?;
         if to == active && under_way.is_none() {
             return Err(Error::Refused(format!("epoch {to} is active already")));
         }

@@ -6,18 +6,16 @@ use bitcard_proto::{
     Word,
     v1::{self, EpochState, epoch_service_server::EpochService},
 };
+use bitcard_server::Role;
 use bitcard_support::describe;
 
 use super::epoch_link;
 use crate::{
     chart::Chart,
-    console::{
-        layout::{
-            Block, Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, text, when,
-        },
-        visit::{Answered, PAGE_SIZE, Visit},
+    layout::{
+        Block, Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, text, when,
     },
-    machine::access::Role,
+    visit::{Answered, PAGE_SIZE, Visit},
 };
 
 const HISTOGRAM_BARS: u64 = 30;

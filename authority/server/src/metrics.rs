@@ -6,7 +6,7 @@ use bitcard_support::metrics::Page;
 
 use crate::{authority::Authority, machine::rollout::Step};
 
-pub(super) fn page(authority: &Authority) -> String {
+pub(crate) fn page(authority: &Authority) -> String {
     let (state, (decisions, connected)) = (authority.node.state(), authority.fleet.totals());
     let mut page = Page::new("bitcard_authority");
     page.flag(

@@ -1,14 +1,15 @@
 //! The web console, and the metrics beside it. Pages call the gRPC services' own methods, in the visitor's name.
 
+pub mod chart;
 mod gate;
 mod layout;
-mod metrics;
 mod pages;
 mod sessions;
 mod visit;
 
 use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
 
+use bitcard_server::{Running, Services, tls};
 use bitcard_support::{client::Token, net};
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -18,47 +19,59 @@ use tokio::{
     sync::Semaphore,
 };
 use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
 
 use self::sessions::Sessions;
-use crate::{
-    authority::Authority,
-    grpc::{Caller, Services},
-    tls,
-};
 
 /// More wait to be accepted.
 const MAX_CONNECTIONS: usize = 512;
 /// For a request's head to arrive, and again for its form.
 const READ_LIMIT: Duration = Duration::from_secs(30);
 
-pub(crate) struct Console {
+pub struct Console {
     services: Services,
     sessions: Sessions,
     /// Sessions that a link opens, once.
     links: Sessions,
     address: SocketAddr,
-    pub(crate) url: String,
+    url: String,
+    stop: CancellationToken,
 }
 
 impl Console {
-    /// `host` is the name under which this member is reached from beyond loopback.
-    pub(crate) fn new(authority: Arc<Authority>, address: SocketAddr, host: &str) -> Self {
+    /// Serves the console beside a member. Returns `None` unless its `console_listen` is set.
+    pub fn start(member: &mut Running) -> anyhow::Result<Option<Arc<Self>>> {
+        let Some(listener) = member.take_console_listener() else {
+            return Ok(None);
+        };
+        let address = listener.local_addr()?;
         let url = if address.ip().is_loopback() {
             format!("http://{address}")
         } else {
+            let (host, _port) = member.address().rsplit_once(':').unwrap_or_default();
             format!("{host}:{}", address.port())
         };
-        Self {
-            services: Services(authority),
+        let console = Arc::new(Self {
+            services: member.services(),
             sessions: Sessions::default(),
             links: Sessions::default(),
             address,
             url,
-        }
+            stop: member.stop_token(),
+        });
+        let acceptor = member.certificate().acceptor(b"http/1.1")?;
+        member.spawn_server(console.clone().serve(listener, acceptor));
+        Ok(Some(console))
     }
 
-    pub(crate) fn sign_in_link(&self, token: &Token) -> Option<String> {
-        let caller = Caller::with_token(&self.services.0.node.state(), &token.0).ok()?;
+    /// The address of the first page.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// Makes a link that signs the token's holder in, once.
+    pub fn sign_in_link(&self, token: &Token) -> Option<String> {
+        let caller = self.services.authenticate(&token.0).ok()?;
         Some(format!(
             "{}/sign-in?link={}",
             self.url,
@@ -71,7 +84,7 @@ impl Console {
     }
 
     /// Serves until the authority stops.
-    pub(crate) async fn serve(
+    async fn serve(
         self: Arc<Self>,
         listener: TcpListener,
         acceptor: TlsAcceptor,
@@ -89,7 +102,7 @@ impl Console {
                 }
             }
         };
-        self.services.0.stop.run_until_cancelled(accepting).await;
+        self.stop.run_until_cancelled(accepting).await;
         Ok(())
     }
 
@@ -107,7 +120,7 @@ impl Console {
                 .timer(TokioTimer::new())
                 .header_read_timeout(READ_LIMIT)
                 .serve_connection(TokioIo::new(socket), answer);
-            this.services.0.stop.run_until_cancelled(serving).await;
+            this.stop.run_until_cancelled(serving).await;
             drop(turn);
         });
     }

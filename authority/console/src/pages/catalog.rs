@@ -4,7 +4,7 @@ use bitcard_proto::v1::{self, catalog_service_server::CatalogService};
 use bitcard_support::describe;
 
 use super::document_link;
-use crate::console::{
+use crate::{
     layout::{Form, Input, Page, Section, facts, table},
     visit::{Answered, PAGE_SIZE, Visit},
 };

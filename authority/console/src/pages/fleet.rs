@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bitcard_proto::v1;
 use bitcard_support::describe::enforcer_state;
 
-use crate::console::{
+use crate::{
     layout::{Cell, Page, Section, Tone, link, table},
     visit::{Answered, PAGE_SIZE, Visit},
 };

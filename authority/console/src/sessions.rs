@@ -7,9 +7,8 @@ use std::{
 };
 
 use bitcard_proto::signed::Hash;
+use bitcard_server::Caller;
 use bitcard_support::lock;
-
-use crate::grpc::Caller;
 
 const LIFETIME: Duration = Duration::from_secs(12 * 3600);
 /// Past this many for one token, its oldest session ends.

@@ -2,14 +2,12 @@
 
 use std::{collections::HashMap, str::FromStr};
 
+use bitcard_common::words::quoted;
 use bitcard_proto::v1::{self, status_service_server::StatusService};
+use bitcard_server::{Caller, Role, Services};
 use tonic::{Request, Status};
 
 use super::layout::{Block, Page, actions, link};
-use crate::{
-    grpc::{Caller, Services},
-    machine::{access::Role, quoted},
-};
 
 /// How many rows a list shows at a time.
 pub(super) const PAGE_SIZE: u32 = 50;

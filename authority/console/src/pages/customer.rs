@@ -5,14 +5,12 @@ use bitcard_proto::v1::{
     self, catalog_service_server::CatalogService, customer_service_server::CustomerService,
     list_contents_request::Of,
 };
+use bitcard_server::Role;
 
 use super::{card, customer_link, document_link, epoch_link, tone_of};
 use crate::{
-    console::{
-        layout::{Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, when},
-        visit::{Answered, PAGE_SIZE, Visit},
-    },
-    machine::access::Role,
+    layout::{Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, when},
+    visit::{Answered, PAGE_SIZE, Visit},
 };
 
 pub(super) fn search(prefix: &str) -> Form {

@@ -5,17 +5,15 @@ use bitcard_proto::{
     Word,
     v1::{self, card_service_server::CardService},
 };
+use bitcard_server::Role;
 use tokio_stream::StreamExt;
 
 use super::{catalog, customer, customer_link, document_link, epoch_link, meaning, tone_of};
 use crate::{
-    console::{
-        layout::{
-            Block, Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, text, when,
-        },
-        visit::{Answered, Fields, PAGE_SIZE, Visit},
+    layout::{
+        Block, Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, text, when,
     },
-    machine::access::Role,
+    visit::{Answered, Fields, PAGE_SIZE, Visit},
 };
 
 /// It posts, so that the card is in no address and no history.

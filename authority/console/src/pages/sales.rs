@@ -4,15 +4,13 @@ use bitcard_proto::v1::{
     self, card_service_server::CardService, customer_service_server::CustomerService,
     revoke_request::Subject,
 };
+use bitcard_server::Role;
 
 use super::{card, confirm};
 use crate::{
-    console::{
-        layout::{Block, Cell, Form, Input, Page, Section, Tone, address, text},
-        sessions::draw_secret,
-        visit::{Answer, Answered, Visit},
-    },
-    machine::access::Role,
+    layout::{Block, Cell, Form, Input, Page, Section, Tone, address, text},
+    sessions::draw_secret,
+    visit::{Answer, Answered, Visit},
 };
 
 fn to_customer(id: &str) -> Answered {

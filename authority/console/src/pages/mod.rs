@@ -11,13 +11,13 @@ mod rollout;
 mod sales;
 
 use bitcard_common::Reason;
+use bitcard_server::Role;
 use tonic::Status;
 
 use super::{
     layout::{Cell, Form, Page, Section, Tone, actions, link, text},
     visit::{Answered, Visit},
 };
-use crate::{grpc::Caller, machine::access::Role};
 
 pub(super) async fn answer(post: bool, path: &str, visit: &Visit) -> Answered {
     match (post, path) {
@@ -48,7 +48,7 @@ pub(super) async fn answer(post: bool, path: &str, visit: &Visit) -> Answered {
 
 /// Says what will happen, above the form that does it.
 fn confirm(visit: &Visit, role: Role, page: Page, effects: Vec<Cell>, form: Form) -> Answered {
-    Caller::of(&visit.ask(()), &[role])?;
+    visit.caller.require(&[role])?;
     let effects = effects
         .into_iter()
         .fold(Section::new("What will happen"), |section, effect| {

@@ -2,7 +2,7 @@
 
 use bitcard_proto::v1::{self, status_service_server::StatusService};
 
-use crate::console::{
+use crate::{
     layout::{Form, Input, Page, Section, table, when},
     visit::{Answered, PAGE_SIZE, Visit},
 };

@@ -2,6 +2,7 @@
 
 use askama::Template;
 use bitcard_proto::signed::Hash;
+use bitcard_server::{Caller, Role};
 use bitcard_support::client::host_of;
 use http::{HeaderValue, Method, Request, StatusCode, header, request::Parts};
 use http_body_util::{BodyExt, Limited};
@@ -11,11 +12,11 @@ use tonic::{Code, Status};
 use super::{
     Console, READ_LIMIT,
     layout::{Cell, Form, Frame, Input, Page, Section, Tone, actions, link, text},
-    metrics, pages,
+    pages,
     sessions::Session,
     visit::{Answer, Fields, Visit},
 };
-use crate::{chart::STYLE, grpc::Caller, machine::access::Role};
+use crate::chart::STYLE;
 
 type Response = http::Response<String>;
 
@@ -37,12 +38,10 @@ impl Console {
     pub(super) async fn answer(&self, request: Request<Incoming>) -> Response {
         let (head, body) = request.into_parts();
         let secret = self.cookie(&head);
-        let state = self.services.0.node.state();
         let session = self
             .sessions
             .find(secret)
-            .filter(|session| session.caller.recheck(&state).is_ok());
-        drop(state);
+            .filter(|session| self.services.recheck(&session.caller).is_ok());
         let routed = async {
             self.route(
                 &head,
@@ -76,16 +75,14 @@ impl Console {
             (false, "/style.css", _) => file("text/css; charset=utf-8", STYLE),
             (false, "/live.js", _) => file(
                 "text/javascript; charset=utf-8",
-                include_str!("../../templates/live.js"),
+                include_str!("../templates/live.js"),
             ),
-            (false, "/icon.svg", _) => {
-                file("image/svg+xml", include_str!("../../templates/icon.svg"))
-            }
+            (false, "/icon.svg", _) => file("image/svg+xml", include_str!("../templates/icon.svg")),
             (false, "/metrics", _) => {
                 self.admit_scraper(head)?;
                 file(
                     bitcard_support::metrics::CONTENT_TYPE,
-                    &metrics::page(&self.services.0),
+                    &self.services.metrics(),
                 )
             }
             (true, "/sign-in", _) => Ok(self.sign_in(self.viewer(fields.text("token"))?)),
@@ -130,7 +127,7 @@ impl Console {
     }
 
     fn viewer(&self, token: &str) -> Result<Caller, Status> {
-        let caller = Caller::with_token(&self.services.0.node.state(), token)?;
+        let caller = self.services.authenticate(token)?;
         let refused =
             || Status::unauthenticated("this needs the token of an admin, an issuer or a viewer");
         caller

@@ -1,10 +1,12 @@
 //! Planning, staging, trying, activating and rolling back.
 
 use bitcard_common::words::counted;
+use bitcard_common::words::{quoted, some_of};
 use bitcard_proto::{
     Word,
-    v1::{self, EpochState, epoch_service_server::EpochService, plan_epoch_response::Event},
+    v1::{self, epoch_service_server::EpochService, plan_epoch_response::Event},
 };
+use bitcard_server::Role;
 use bitcard_support::describe::{self, enforcer_state};
 use bitcard_support::settings::{HumanDuration, Share};
 use tokio_stream::StreamExt;
@@ -12,11 +14,8 @@ use tonic::Status;
 
 use super::confirm;
 use crate::{
-    console::{
-        layout::{Cell, Form, Input, Page, Tone, address},
-        visit::{Answer, Answered, Visit},
-    },
-    machine::{access::Role, some_of},
+    layout::{Cell, Form, Input, Page, Tone, address},
+    visit::{Answer, Answered, Visit},
 };
 
 fn to_timeline() -> Answered {
@@ -170,7 +169,7 @@ pub(super) async fn start(visit: &Visit, confirmed: bool, on_trial: bool) -> Ans
         effects.push(
             Cell::from(format!(
                 "It will wait for {}.",
-                some_of(absent.iter().map(String::as_str))
+                some_of(absent.iter().map(|one| quoted(one)), 5)
             ))
             .tone(Tone::Warn),
         );
@@ -186,22 +185,15 @@ pub(super) async fn start(visit: &Visit, confirmed: bool, on_trial: bool) -> Ans
 
 /// The epoch that a rollback leaves, and the one that is active after it.
 pub(super) fn way_back(status: &v1::GetStatusResponse) -> Option<(u64, u64)> {
-    let active = status.active_epoch?;
-    let earlier = status
-        .epochs
-        .iter()
-        .filter(|epoch| epoch.state() == EpochState::Draining && !epoch.recalled);
-    match status
+    let to = status.rollback_epoch?;
+    let under_way = status
         .rollout
         .as_ref()
-        .filter(|rollout| describe::is_under_way(rollout))
-    {
-        Some(rollout) => Some((rollout.epoch, active)),
-        None => earlier
-            .filter_map(|epoch| Some((epoch.activated_at?, epoch.id)))
-            .max()
-            .map(|(_, id)| (active, id)),
-    }
+        .filter(|rollout| describe::is_under_way(rollout));
+    let from = under_way
+        .map(|rollout| rollout.epoch)
+        .or(status.active_epoch)?;
+    Some((from, to))
 }
 
 pub(super) async fn roll_back(visit: &Visit, confirmed: bool) -> Answered {

@@ -10,10 +10,8 @@ use bitcard_support::describe::{self, enforcer_state};
 use super::{epoch_link, meaning, tone_of};
 use crate::{
     chart::{Chart, Scale, Series},
-    console::{
-        layout::{Block, Cell, Page, Section, Tone, facts, link, table, text, when},
-        visit::{Answered, Visit},
-    },
+    layout::{Block, Cell, Page, Section, Tone, facts, link, table, text, when},
+    visit::{Answered, Visit},
 };
 
 pub(super) async fn show(visit: &Visit) -> Answered {
