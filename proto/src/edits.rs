@@ -4,8 +4,8 @@ use bitcard_common::{
     BadId, CardId, DocumentNumber, EpochId, KeyId, Timestamp,
     bits::{BitsError, Width},
     policy::{
-        Cutoff, Edit, EpochHeader, EpochMark, Fact, Fingerprint, Layout, Lineage, PathEntry,
-        Standing,
+        Ancestor, Cutoff, Edit, EpochHeader, EpochMark, Fact, Fingerprint, Layout, Lineage,
+        PathEntry, Standing,
     },
     positions::Secret,
 };
@@ -109,9 +109,9 @@ fn fact_to_wire(fact: Fact) -> Wire {
         }) => Wire::Lineage(v1::LineageEdit {
             ancestors: ancestors
                 .iter()
-                .map(|&(generation, documents)| v1::Ancestor {
-                    generation,
-                    documents,
+                .map(|ancestor| v1::Ancestor {
+                    generation: ancestor.generation,
+                    documents: ancestor.documents,
                 })
                 .collect(),
             epochs: epochs.iter().map(|id| id.0).collect(),
@@ -202,7 +202,10 @@ fn from_wire(edit: Wire) -> Result<Edit, PartError> {
             ancestors: edit
                 .ancestors
                 .iter()
-                .map(|ancestor| (ancestor.generation, ancestor.documents))
+                .map(|ancestor| Ancestor {
+                    generation: ancestor.generation,
+                    documents: ancestor.documents,
+                })
                 .collect(),
             epochs: edit.epochs.into_iter().map(EpochId).collect(),
             keys: edit.keys.into_iter().map(KeyId).collect(),
@@ -330,7 +333,10 @@ mod tests {
             Edit::Fact(Fact::StrikeWindow(60)),
             Edit::Fact(Fact::Lifetime(70)),
             Edit::Fact(Fact::Lineage(Lineage {
-                ancestors: vec![(1, 2)],
+                ancestors: vec![Ancestor {
+                    generation: 1,
+                    documents: 2,
+                }],
                 epochs: vec![EpochId(3)],
                 keys: vec![KeyId(4)],
             })),

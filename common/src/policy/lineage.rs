@@ -10,11 +10,35 @@ use serde::{Deserialize, Serialize};
 use super::{Policy, StateHash, index::Index};
 use crate::{EpochId, KeyId, Timestamp};
 
+/// An earlier generation that a later one descends from. It is stored as a pair of numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "(u32, u32)", into = "(u32, u32)")]
+pub struct Ancestor {
+    pub generation: u32,
+    /// How many documents the restore carried over from it.
+    pub documents: u32,
+}
+
+impl From<(u32, u32)> for Ancestor {
+    fn from((generation, documents): (u32, u32)) -> Self {
+        Self {
+            generation,
+            documents,
+        }
+    }
+}
+
+impl From<Ancestor> for (u32, u32) {
+    fn from(ancestor: Ancestor) -> Self {
+        (ancestor.generation, ancestor.documents)
+    }
+}
+
 /// Where a generation comes from.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Lineage {
-    /// Each earlier generation, oldest first, with the number of documents that were carried over from it.
-    pub ancestors: Vec<(u32, u32)>,
+    /// Each earlier generation, oldest first.
+    pub ancestors: Vec<Ancestor>,
     /// The live epochs and keys that the last restore carried over. The authority answers for those.
     pub epochs: Vec<EpochId>,
     pub keys: Vec<KeyId>,
@@ -25,7 +49,7 @@ impl Lineage {
         let ancestors = self
             .ancestors
             .iter()
-            .map(|&(generation, count)| u64::from(generation) << 32 | u64::from(count));
+            .map(|ancestor| u64::from(ancestor.generation) << 32 | u64::from(ancestor.documents));
         let ids = self
             .epochs
             .iter()
@@ -113,14 +137,19 @@ impl Policy {
             return u32::MAX;
         }
         let ours = &self.lineage.ancestors;
-        if let Some(&(_, count)) = ours.iter().find(|ancestor| ancestor.0 == generation) {
-            return count;
+        if let Some(ancestor) = ours
+            .iter()
+            .find(|ancestor| ancestor.generation == generation)
+        {
+            return ancestor.documents;
         }
         // The generation was lost whole. Its numbers agree with ours up to where the two lines parted.
         let their_line = self.remnants.iter().find_map(|remnant| {
             let line = &remnant.policy.lineage.ancestors;
             let own = (remnant.policy.revision.generation == generation).then_some(line.len());
-            own.or(line.iter().position(|ancestor| ancestor.0 == generation))
+            own.or(line
+                .iter()
+                .position(|ancestor| ancestor.generation == generation))
                 .map(|length| &line[..length])
         });
         let Some(theirs) = their_line else { return 0 };
@@ -128,8 +157,32 @@ impl Policy {
         let parted = [ours, theirs].map(|line| {
             line.get(common)
                 .or(line.last())
-                .map_or(0, |ancestor| ancestor.1)
+                .map_or(0, |ancestor| ancestor.documents)
         });
         parted[0].min(parted[1])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use coset::cbor;
+
+    use super::*;
+
+    #[test]
+    fn an_ancestor_is_stored_as_a_pair() {
+        let ancestor = Ancestor {
+            generation: 1,
+            documents: 500,
+        };
+        // The CBOR of `[1, 500]`.
+        let stored = [0x82, 0x01, 0x19, 0x01, 0xf4];
+
+        let mut written = Vec::new();
+        cbor::into_writer(&ancestor, &mut written).unwrap();
+        assert_eq!(written, stored);
+
+        let read: Ancestor = cbor::from_reader(&stored[..]).unwrap();
+        assert_eq!(read, ancestor);
     }
 }

@@ -17,7 +17,7 @@ pub use edit::{Edit, EditError, Fact, Layout};
 pub use epoch::{Epoch, EpochHeader, EpochMark};
 use imbl::OrdMap;
 pub use index::{Access, Fingerprint, PathEntry};
-pub use lineage::Lineage;
+pub use lineage::{Ancestor, Lineage};
 pub use standing::{Cutoff, Standing};
 pub use state_hash::StateHash;
 

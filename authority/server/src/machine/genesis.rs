@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bitcard_common::{
     LibraryId, Revision,
-    policy::{Fact, Layout, Lineage, Policy},
+    policy::{Ancestor, Fact, Layout, Lineage, Policy},
     positions::Secret,
 };
 use serde::{Deserialize, Serialize};
@@ -131,7 +131,10 @@ impl Restore {
             keys::save(txn, key)?;
         }
         let mut ancestors = txn.state.policy.lineage().ancestors.clone();
-        ancestors.push((restored.generation, txn.state.documents.len() as u32));
+        ancestors.push(Ancestor {
+            generation: restored.generation,
+            documents: txn.state.documents.len() as u32,
+        });
         let epochs = txn.state.policy.epochs().map(|(id, _)| id).collect();
         txn.fact(Fact::Lineage(Lineage {
             ancestors,
