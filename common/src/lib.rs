@@ -1,11 +1,14 @@
-//! What the authority and the enforcers must agree on: bits, cards, paths, the policy table and the decision.
+//! What the authority and the enforcers must agree on: bits, cards, paths, the policy table and the
+//! decision.
 //!
-//! Nothing here does I/O or reads a clock, so the authority explains a card with the code that enforces it.
+//! Nothing here does I/O or reads a clock, so the authority explains a card with the code that
+//! enforces it. To follow a check, start at [`decision`].
 
 pub mod bits;
 pub mod card;
 pub mod decision;
 mod ids;
+mod parameters;
 pub mod path;
 pub mod policy;
 pub mod positions;

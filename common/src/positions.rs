@@ -1,7 +1,8 @@
-//! The keyed hash that gives a document its positions after the first.
+//! The keyed hash that gives a document its positions after the first, or its parity equations.
 //!
-//! It is AES-128 under the epoch's secret, used as a pseudorandom function. One block yields four independent
-//! positions, and the key schedule belongs to the epoch, so a card needs no set-up of its own.
+//! It is AES-128 under the epoch's secret, used as a pseudorandom function of the card's salt, the
+//! document's number and a counter. One block yields four independent positions, and the key
+//! schedule belongs to the epoch, so a card needs no set-up of its own.
 
 use std::fmt;
 
@@ -13,13 +14,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     DocumentNumber,
-    bits::{Salt, Width},
+    parameters::{Salt, Width},
 };
 
 /// How many positions one block holds.
 pub const PER_BLOCK: usize = 4;
 
-/// A 128-bit key that enforcers hold and card holders do not.
+/// A 128-bit key that enforcers hold and card holders do not. `Debug` does not show it.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Secret(#[serde(with = "serde_bytes")] pub [u8; 16]);
 
@@ -29,28 +30,24 @@ impl fmt::Debug for Secret {
     }
 }
 
-#[inline]
-fn input(salt: Salt, document: DocumentNumber, counter: u32) -> Block {
-    (u128::from(salt.0) | u128::from(document.0) << 32 | u128::from(counter) << 64)
-        .to_le_bytes()
-        .into()
-}
-
-/// One block of the hash.
+/// The 128 bits that the hash gives for one salt, document and counter.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct HashBlock(Block);
 
 impl HashBlock {
+    /// Reads the block as one little-endian number.
     #[inline]
     pub fn value(&self) -> u128 {
         u128::from_le_bytes(self.0.into())
     }
 
+    /// Scales each of the block's four 32-bit words to a position on a card of this width.
     #[inline]
     pub fn positions(&self, width: Width) -> [u16; PER_BLOCK] {
         let value = self.value();
         [0, 32, 64, 96].map(|shift| {
-            ((u64::from((value >> shift) as u32) * u64::from(width.get())) >> 32) as u16
+            let word = (value >> shift) as u32;
+            ((u64::from(word) * u64::from(width.get())) >> 32) as u16
         })
     }
 }
@@ -64,14 +61,16 @@ impl Hasher {
         Self(Aes128Enc::new(&secret.0.into()))
     }
 
+    /// Hashes one document. Each counter gives an independent block.
     #[inline]
     pub fn block(&self, salt: Salt, document: DocumentNumber, counter: u32) -> HashBlock {
-        let mut draw = HashBlock(input(salt, document, counter));
-        self.0.encrypt_block(&mut draw.0);
-        draw
+        let mut block = plaintext(salt, document, counter);
+        self.0.encrypt_block(&mut block);
+        HashBlock(block)
     }
 
-    /// Keeps the documents whose draw passes a test. They are hashed many at once, which the processor pipelines.
+    /// Keeps the documents whose block passes a test, in their order. They are hashed many at once,
+    /// which the processor pipelines.
     #[inline]
     pub fn retain(
         &self,
@@ -81,26 +80,27 @@ impl Hasher {
         passes: impl Fn(&HashBlock) -> bool,
     ) {
         const BATCH: usize = 64;
-        let (mut room, mut kept) = ([Block::default(); BATCH], 0);
+
+        let mut buffer = [Block::default(); BATCH];
+        let mut kept = 0;
         for start in (0..documents.len()).step_by(BATCH) {
-            let blocks = &mut room[..BATCH.min(documents.len() - start)];
-            blocks
-                .iter_mut()
-                .zip(&documents[start..])
-                .for_each(|(block, &document)| {
-                    *block = input(salt, DocumentNumber(document), counter)
-                });
+            let blocks = &mut buffer[..BATCH.min(documents.len() - start)];
+            for (block, &document) in blocks.iter_mut().zip(&documents[start..]) {
+                *block = plaintext(salt, DocumentNumber(document), counter);
+            }
             self.0.encrypt_blocks(blocks);
-            // No branch depends on the test: half of them would be mispredicted.
-            for (at, &block) in (start..).zip(&*blocks) {
-                documents[kept] = documents[at];
+
+            // No branch depends on the test, because half of them would be mispredicted. Every
+            // document is copied, and one that fails is overwritten by the next or cut off.
+            for (index, &block) in (start..).zip(&*blocks) {
+                documents[kept] = documents[index];
                 kept += usize::from(passes(&HashBlock(block)));
             }
         }
         documents.truncate(kept);
     }
 
-    /// A document's positions from the second on, without end.
+    /// Yields a document's positions from the second on, without end.
     pub fn later_positions(
         &self,
         salt: Salt,
@@ -111,6 +111,14 @@ impl Hasher {
     }
 }
 
+/// Lays out the block that is encrypted: salt, document, counter and zero, as little-endian 32-bit
+/// words.
+#[inline]
+fn plaintext(salt: Salt, document: DocumentNumber, counter: u32) -> Block {
+    let words = u128::from(salt.0) | (u128::from(document.0) << 32) | (u128::from(counter) << 64);
+    words.to_le_bytes().into()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -118,9 +126,9 @@ mod tests {
     #[test]
     fn the_hash_is_aes_128_of_the_documented_block() {
         // The all-zero key and block have a published ciphertext.
-        let draw = Hasher::new(&Secret([0; 16])).block(Salt(0), DocumentNumber(0), 0);
+        let block = Hasher::new(&Secret([0; 16])).block(Salt(0), DocumentNumber(0), 0);
         assert_eq!(
-            hex::encode(draw.value().to_le_bytes()),
+            hex::encode(block.value().to_le_bytes()),
             "66e94bd4ef8a2c3b884cfa59ca342b2e"
         );
     }
@@ -128,18 +136,21 @@ mod tests {
     /// Double hashing would pass one document in about m² however deep the card is.
     #[test]
     fn positions_are_independent_at_small_widths() {
-        let (hasher, width) = (Hasher::new(&Secret([7; 16])), Width::new(16).unwrap());
-        let passed = (0..400_000)
-            .filter(|&n| {
-                hasher
-                    .later_positions(Salt(1), DocumentNumber(n), width)
-                    .take(10)
-                    .all(|bit| bit < 8)
-            })
-            .count();
+        let hasher = Hasher::new(&Secret([7; 16]));
+        let width = Width::new(16).unwrap();
+
+        let mut passed = 0;
+        for document in (0..400_000).map(DocumentNumber) {
+            let positions = hasher.later_positions(Salt(1), document, width);
+            if positions.take(10).all(|position| position < 8) {
+                passed += 1;
+            }
+        }
+
+        // Ten independent positions all fall in the lower half for one document in 1,024.
         let expected = 400_000.0 / 1024.0;
         assert!(
-            (passed as f64 - expected).abs() < 4.0 * f64::sqrt(expected),
+            (f64::from(passed) - expected).abs() < 4.0 * f64::sqrt(expected),
             "{passed}"
         );
     }

@@ -1,4 +1,10 @@
 //! The m bits of a card, and the test of whether they open a document.
+//!
+//! The bits stand for an order in one of two encodings. In a union, as in a Bloom filter, each
+//! document has several positions, and the card opens it when all of them are set. The first
+//! position is the document's bit in the epoch's plan, and the later ones come from the keyed hash
+//! in [`crate::positions`]. The other encoding is [`parity`], which does not use the plan. Either
+//! opens every ordered document, and may open some others.
 
 pub mod parity;
 
@@ -7,112 +13,18 @@ use std::num::NonZeroU32;
 use serde::{Deserialize, Serialize};
 
 use self::parity::Planes;
+pub use crate::parameters::{BitsError, Depth, Salt, Width};
 use crate::{
     DocumentNumber,
     positions::{Hasher, PER_BLOCK},
 };
 
-/// A width, a depth or a set of bits that no card can have.
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum BitsError {
-    #[error("a card has 1 to {max} bits, not {0}", max = Width::MAX.0)]
-    Width(u32),
-    #[error("depth runs from 1 to {max}, not {0}", max = Depth::MAX.0)]
-    Depth(u32),
-    #[error("the bits do not match their width")]
-    Shape,
-}
-
-/// The number of bits on a card: the paper's m.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "u32", into = "u32")]
-pub struct Width(u32);
-
-impl Width {
-    /// A bit's number fits two bytes, which is what an epoch costs for each document.
-    pub const MAX: Self = Self(1 << 16);
-
-    pub fn new(bits: u32) -> Result<Self, BitsError> {
-        if (1..=Self::MAX.0).contains(&bits) {
-            Ok(Self(bits))
-        } else {
-            Err(BitsError::Width(bits))
-        }
-    }
-
-    pub const fn get(self) -> u32 {
-        self.0
-    }
-
-    pub const fn bytes(self) -> usize {
-        self.0.div_ceil(8) as usize
-    }
-}
-
-impl TryFrom<u32> for Width {
-    type Error = BitsError;
-
-    fn try_from(bits: u32) -> Result<Self, BitsError> {
-        Self::new(bits)
-    }
-}
-
-impl From<Width> for u32 {
-    fn from(width: Width) -> Self {
-        width.0
-    }
-}
-
-/// How many tests a document must pass. Depth 1 is the paper's card.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "u32", into = "u32")]
-pub struct Depth(u8);
-
-impl Depth {
-    pub const ONE: Self = Self(1);
-    pub const MAX: Self = Self(16);
-
-    pub fn new(depth: u32) -> Result<Self, BitsError> {
-        if (1..=Self::MAX.0.into()).contains(&depth) {
-            Ok(Self(depth as u8))
-        } else {
-            Err(BitsError::Depth(depth))
-        }
-    }
-
-    pub fn all() -> impl Iterator<Item = Self> {
-        (1..=Self::MAX.0).map(Self)
-    }
-
-    pub const fn get(self) -> usize {
-        self.0 as usize
-    }
-}
-
-impl TryFrom<u32> for Depth {
-    type Error = BitsError;
-
-    fn try_from(depth: u32) -> Result<Self, BitsError> {
-        Self::new(depth)
-    }
-}
-
-impl From<Depth> for u32 {
-    fn from(depth: Depth) -> Self {
-        depth.0.into()
-    }
-}
-
-/// Makes one customer's positions unlike another's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Salt(pub u32);
-
 /// How a card's bits stand for its order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Encoding {
-    /// The OR of this many positions of each document.
+    /// The bits are the OR of this many positions of each document.
     Union(Depth),
-    /// The solution of parity equations, in planes of this many bits.
+    /// The bits solve parity equations, in planes of this many bits: the span.
     Parity(NonZeroU32),
 }
 
@@ -127,7 +39,8 @@ pub struct Bits {
 }
 
 impl Bits {
-    /// The OR of the first `depth` positions of each document, which comes with its bit in the plan.
+    /// Sets the first `depth` positions of each ordered document, which comes with its bit in the
+    /// plan. A bit past the width is left out.
     pub fn union(
         hasher: &Hasher,
         width: Width,
@@ -135,27 +48,19 @@ impl Bits {
         salt: Salt,
         order: impl IntoIterator<Item = (DocumentNumber, u16)>,
     ) -> Self {
-        let mut bytes = vec![0; width.bytes()].into_boxed_slice();
-        for (document, first) in order {
-            let later = hasher
-                .later_positions(salt, document, width)
-                .take(depth.get() - 1);
-            for bit in later
-                .chain([first])
-                .filter(|&bit| u32::from(bit) < width.get())
-            {
-                bytes[usize::from(bit / 8)] |= 1 << (bit % 8);
+        let mut bits = Self::clear(width, Encoding::Union(depth), salt);
+        for (document, plan_bit) in order {
+            bits.set(plan_bit);
+            let later_positions = hasher.later_positions(salt, document, width);
+            for position in later_positions.take(depth.get() - 1) {
+                bits.set(position);
             }
         }
-        Self {
-            width,
-            encoding: Encoding::Union(depth),
-            salt,
-            bytes,
-        }
+        bits
     }
 
-    /// Bits that meet the equations of each document. `None` when this span and salt leave them no solution.
+    /// Finds bits that meet the equations of each ordered document. Returns `None` when this span
+    /// and salt leave them no solution.
     pub fn parity(
         hasher: &Hasher,
         width: Width,
@@ -163,41 +68,60 @@ impl Bits {
         salt: Salt,
         order: impl IntoIterator<Item = DocumentNumber>,
     ) -> Option<Self> {
-        let draws: Vec<_> = order
+        let blocks: Vec<_> = order
             .into_iter()
             .map(|document| hasher.block(salt, document, parity::COUNTER))
             .collect();
-        let mut bytes = vec![0; width.bytes()].into_boxed_slice();
-        let solved = Planes::new(width, span).solve(&mut bytes, &draws);
-        solved.then_some(Self {
-            width,
-            encoding: Encoding::Parity(span),
-            salt,
-            bytes,
-        })
+
+        let mut bits = Self::clear(width, Encoding::Parity(span), salt);
+        match Planes::new(width, span).solve(&mut bits.bytes, &blocks) {
+            Ok(()) => Some(bits),
+            Err(_) => None,
+        }
     }
 
-    /// Bit i is in byte i / 8, counted from the least significant. Bits past the width must be clear.
+    /// Takes bits as a card carries them: bit i is in byte i / 8, counted from the least
+    /// significant. Bits past the width must be clear.
     pub fn from_bytes(
         width: Width,
         encoding: Encoding,
         salt: Salt,
         bytes: Box<[u8]>,
     ) -> Result<Self, BitsError> {
-        let spare = width.bytes() as u32 * 8 - width.get();
-        if bytes.len() != width.bytes()
-            || bytes
-                .last()
-                .is_some_and(|last| last.leading_zeros() < spare)
+        if bytes.len() != width.bytes() {
+            return Err(BitsError::Shape);
+        }
+        let spare_bits = width.bytes() as u32 * 8 - width.get();
+        if let Some(last) = bytes.last()
+            && last.leading_zeros() < spare_bits
         {
             return Err(BitsError::Shape);
         }
+
         Ok(Self {
             width,
             encoding,
             salt,
             bytes,
         })
+    }
+
+    /// Makes bits of which none is set.
+    fn clear(width: Width, encoding: Encoding, salt: Salt) -> Self {
+        Self {
+            width,
+            encoding,
+            salt,
+            bytes: vec![0; width.bytes()].into_boxed_slice(),
+        }
+    }
+
+    /// Sets a bit, unless it lies past the width.
+    #[inline]
+    fn set(&mut self, bit: u16) {
+        if u32::from(bit) < self.width.get() {
+            self.bytes[usize::from(bit / 8)] |= 1 << (bit % 8);
+        }
     }
 
     pub fn width(&self) -> Width {
@@ -208,7 +132,7 @@ impl Bits {
         self.encoding
     }
 
-    /// How many positions or planes a document is tested at.
+    /// Returns how many positions or planes a document is tested at.
     pub fn depth(&self) -> Depth {
         match self.encoding {
             Encoding::Union(depth) => depth,
@@ -220,37 +144,49 @@ impl Bits {
         self.salt
     }
 
+    /// Returns the bits in the form that [`Bits::from_bytes`] takes.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
 
+    /// Tells whether a bit is set. One past the width is not.
     #[inline]
     pub fn is_set(&self, bit: u16) -> bool {
-        self.bytes
-            .get(usize::from(bit / 8))
-            .is_some_and(|byte| byte >> (bit % 8) & 1 == 1)
+        match self.bytes.get(usize::from(bit / 8)) {
+            Some(byte) => (byte >> (bit % 8)) & 1 == 1,
+            None => false,
+        }
     }
 
-    /// Whether these bits open the document whose bit in the plan is `first`.
+    /// Tells whether these bits open a document, given its bit in the plan.
     #[inline]
-    pub fn opens(&self, hasher: &Hasher, document: DocumentNumber, first: u16) -> bool {
-        let later = match self.encoding {
-            Encoding::Union(depth) => depth.get() - 1,
-            Encoding::Parity(span) => {
-                let draw = hasher.block(self.salt, document, parity::COUNTER);
-                return Planes::new(self.width, span).passes(&self.bytes, &draw);
+    pub fn opens(&self, hasher: &Hasher, document: DocumentNumber, plan_bit: u16) -> bool {
+        match self.encoding {
+            Encoding::Union(depth) => {
+                self.is_set(plan_bit) && self.has_later_positions(hasher, document, depth)
             }
-        };
-        self.is_set(first)
-            && (0..later.div_ceil(PER_BLOCK)).all(|block| {
-                let positions = hasher
-                    .block(self.salt, document, block as u32)
-                    .positions(self.width);
-                positions
-                    .iter()
-                    .take(later - block * PER_BLOCK)
-                    .all(|&bit| self.is_set(bit))
-            })
+            Encoding::Parity(span) => {
+                let block = hasher.block(self.salt, document, parity::COUNTER);
+                Planes::new(self.width, span).passes(&self.bytes, &block)
+            }
+        }
+    }
+
+    /// Tells whether a document's positions after the first are all set. It hashes a block only
+    /// when the positions before it have passed.
+    #[inline]
+    fn has_later_positions(&self, hasher: &Hasher, document: DocumentNumber, depth: Depth) -> bool {
+        let later = depth.get() - 1;
+        for counter in 0..later.div_ceil(PER_BLOCK) {
+            let block = hasher.block(self.salt, document, counter as u32);
+            let untested = later - counter * PER_BLOCK;
+            for &position in block.positions(self.width).iter().take(untested) {
+                if !self.is_set(position) {
+                    return false;
+                }
+            }
+        }
+        true
     }
 }
 
@@ -261,41 +197,41 @@ mod tests {
 
     #[test]
     fn every_ordered_document_opens_at_every_depth() {
-        let (hasher, width) = (Hasher::new(&Secret([1; 16])), Width::new(1001).unwrap());
+        let hasher = Hasher::new(&Secret([1; 16]));
+        let width = Width::new(1001).unwrap();
         let order: Vec<_> = (0..20)
             .map(|n| (DocumentNumber(n * 7), n as u16 * 50))
             .collect();
+
         for depth in Depth::all() {
             let bits = Bits::union(&hasher, width, depth, Salt(9), order.iter().copied());
-            assert!(
-                order
-                    .iter()
-                    .all(|&(document, first)| bits.opens(&hasher, document, first))
-            );
-            // A stranger in an ordered document's group passes at depth 1, and hardly ever from depth 6.
-            let strangers = (1000..1100)
+            for &(document, plan_bit) in &order {
+                assert!(bits.opens(&hasher, document, plan_bit));
+            }
+
+            // An unpaid document in an ordered document's group opens at depth 1, and hardly ever
+            // from depth 6.
+            let leaked = (1000..1100)
                 .filter(|&n| bits.opens(&hasher, DocumentNumber(n), 0))
                 .count();
-            assert!(if depth == Depth::ONE {
-                strangers == 100
-            } else {
-                depth.get() < 6 || strangers == 0
-            });
+            if depth == Depth::ONE {
+                assert_eq!(leaked, 100);
+            }
+            if depth.get() >= 6 {
+                assert_eq!(leaked, 0);
+            }
         }
+    }
+
+    fn ten_bits(bytes: &[u8]) -> Result<Bits, BitsError> {
+        let width = Width::new(10).unwrap();
+        Bits::from_bytes(width, Encoding::Union(Depth::ONE), Salt(0), bytes.into())
     }
 
     #[test]
     fn bits_past_the_width_are_refused() {
-        let make = |bytes: &[u8]| {
-            Bits::from_bytes(
-                Width::new(10).unwrap(),
-                Encoding::Union(Depth::ONE),
-                Salt(0),
-                bytes.into(),
-            )
-        };
-        assert!(make(&[0xff, 0b11]).is_ok());
-        assert_eq!(make(&[0xff, 0b111]), Err(BitsError::Shape));
-        assert_eq!(make(&[0xff]), Err(BitsError::Shape));
+        assert!(ten_bits(&[0xff, 0b11]).is_ok());
+        assert_eq!(ten_bits(&[0xff, 0b111]), Err(BitsError::Shape));
+        assert_eq!(ten_bits(&[0xff]), Err(BitsError::Shape));
     }
 }
