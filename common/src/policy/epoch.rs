@@ -4,46 +4,58 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{EditError, StateHash};
+use super::{error::EditError, state_hash::StateHash};
 use crate::{
     DocumentNumber, EpochId,
     bits::Width,
     positions::{Hasher, Secret},
 };
 
-/// Documents in a page. Adding a document copies the last page alone.
-const PAGE: usize = 1 << 14;
+/// How many documents one page of a plan holds. Adding a document copies the last page alone.
+const PAGE_DOCUMENTS: usize = 1 << 14;
 
 /// What enforcers do for an epoch's cards beyond deciding.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum EpochMark {
+    /// Enforcers do nothing more.
     #[default]
     Plain = 0,
-    /// Report their denials, so that the authority can judge the canary.
+    /// Enforcers report the cards' denials, so that the authority can judge the canary.
     Watched = 1,
-    /// Renew them at once: the epoch was rolled back.
+    /// Enforcers renew the cards at once, because the epoch was rolled back.
     Recalled = 2,
 }
 
 /// An epoch without its plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct EpochHeader {
+    /// How many bits the epoch's cards have.
     pub width: Width,
+    /// The key of the epoch's [`Hasher`].
     pub secret: Secret,
     pub mark: EpochMark,
 }
 
-/// A live epoch.
+/// A live epoch with its plan, which gives each document one bit.
 #[derive(Clone, Debug)]
 pub struct Epoch {
     id: EpochId,
     pub(super) header: EpochHeader,
     hasher: Hasher,
+    /// Each document's bit, in the order of their numbers. Every page but the last is full.
     pages: Vec<Arc<[u16]>>,
     hash: StateHash,
 }
 
+/// The bits of consecutive documents in a plan.
+pub(super) struct PlanPage {
+    /// The document that has the first of the bits.
+    pub(super) first: DocumentNumber,
+    pub(super) bits: Arc<[u16]>,
+}
+
 impl Epoch {
+    /// Makes an epoch in which no document has a bit yet.
     pub(super) fn new(id: EpochId, header: EpochHeader) -> Self {
         Self {
             id,
@@ -62,56 +74,59 @@ impl Epoch {
         &self.hasher
     }
 
-    /// The document's bit in the plan.
+    /// Returns the document's bit in the plan, or `None` if the plan does not reach that far.
     #[inline]
     pub fn bit(&self, document: DocumentNumber) -> Option<u16> {
-        self.pages
-            .get(document.index() / PAGE)?
-            .get(document.index() % PAGE)
-            .copied()
+        let page = self.pages.get(document.index() / PAGE_DOCUMENTS)?;
+        page.get(document.index() % PAGE_DOCUMENTS).copied()
     }
 
-    /// How many documents have a bit.
+    /// Counts the documents that have a bit.
     pub fn documents(&self) -> usize {
-        self.pages
-            .last()
-            .map_or(0, |last| (self.pages.len() - 1) * PAGE + last.len())
+        match self.pages.split_last() {
+            Some((last, full)) => full.len() * PAGE_DOCUMENTS + last.len(),
+            None => 0,
+        }
     }
 
-    /// Bits are only ever appended: changing one would close a document to the cards that hold it.
+    /// Gives the documents from `first` on their bits. Bits are only ever appended: changing one
+    /// would close a document to the cards that hold it.
     pub(super) fn append(&mut self, first: DocumentNumber, bits: &[u16]) -> Result<(), EditError> {
         if first.index() != self.documents() {
             return Err(EditError::Gap(self.id));
         }
-        if bits
-            .iter()
-            .any(|&bit| u32::from(bit) >= self.header.width.get())
-        {
+        let width = self.header.width.get();
+        if bits.iter().any(|&bit| u32::from(bit) >= width) {
             return Err(EditError::BitPastWidth(self.id));
         }
+
         let seed = StateHash::of_word(self.id.0).0;
-        for (number, &bit) in (u64::from(first.0)..).zip(bits) {
-            self.hash += StateHash::of_word(seed ^ (number << 16 | u64::from(bit)));
+        for (document, &bit) in (u64::from(first.0)..).zip(bits) {
+            self.hash += StateHash::of_word(seed ^ ((document << 16) | u64::from(bit)));
         }
+
+        // Clones may share the last page, so it is replaced and not filled in place.
         let unfilled = self
             .pages
-            .pop_if(|last| last.len() < PAGE)
+            .pop_if(|last| last.len() < PAGE_DOCUMENTS)
             .unwrap_or_default();
-        self.pages
-            .extend([&unfilled, bits].concat().chunks(PAGE).map(Arc::from));
+        let tail = [&unfilled, bits].concat();
+        for page in tail.chunks(PAGE_DOCUMENTS) {
+            self.pages.push(Arc::from(page));
+        }
         Ok(())
     }
 
-    /// The plan, a page at a time, each with the number of its first document.
-    pub(super) fn pages(
-        &self,
-    ) -> impl Iterator<Item = (DocumentNumber, Arc<[u16]>)> + Send + use<> {
-        (0..)
-            .step_by(PAGE)
-            .map(DocumentNumber)
-            .zip(self.pages.clone())
+    /// Yields the plan, a page at a time.
+    pub(super) fn pages(&self) -> impl Iterator<Item = PlanPage> + Send + use<> {
+        let pages = self.pages.clone().into_iter();
+        pages.enumerate().map(|(page, bits)| PlanPage {
+            first: DocumentNumber((page * PAGE_DOCUMENTS) as u32),
+            bits,
+        })
     }
 
+    /// Returns the part of the state hash that comes from the plan. The header counts as a fact.
     pub(super) fn hash(&self) -> StateHash {
         self.hash
     }

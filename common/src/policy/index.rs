@@ -1,16 +1,23 @@
-//! The index from path fingerprint to document: about 22 bytes a path, in shards that are copied one at a time.
+//! The index from a path's fingerprint to its entry, which takes about 22 bytes a path.
+//!
+//! The top bits of a fingerprint choose a shard, which is an array sorted by fingerprint. Clones of
+//! the index share their shards, and an edit copies only those that it touches. Fingerprints are
+//! spread evenly, so the bits that follow tell roughly where in its shard a fingerprint lies. A
+//! lookup starts there and scans a few slots.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::StateHash;
-use crate::DocumentNumber;
+use super::{path_entry::PathEntry, state_hash::StateHash};
 
+/// How many of a fingerprint's top bits choose its shard.
 const SHARD_BITS: u32 = 10;
-const SHORT: usize = 48;
 
-/// A keyed 128-bit hash of a host and a path.
+/// A shard of up to this many slots is searched without its table of buckets.
+const SHORT_SHARD: usize = 48;
+
+/// A keyed 128-bit hash of a host and a path. Its words run from the most significant down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Fingerprint([u32; 4]);
 
@@ -20,102 +27,109 @@ impl Fingerprint {
     }
 
     pub fn value(self) -> u128 {
-        self.0
-            .iter()
-            .fold(0, |value, &word| value << 32 | u128::from(word))
-    }
-
-    fn shard(self) -> usize {
-        (self.0[0] >> (32 - SHARD_BITS)) as usize
-    }
-
-    /// Rises with the fingerprint within a shard, so a bucket is a run of sorted entries.
-    fn bucket(self, buckets: usize) -> usize {
-        ((u64::from(self.0[0] << SHARD_BITS) * buckets as u64) >> 32) as usize
-    }
-}
-
-/// Who may open a path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    /// Holders of a card that opens it.
-    Priced = 0,
-    /// Everyone.
-    Public = 1,
-    /// No one: its document was removed or moved.
-    Withdrawn = 2,
-}
-
-/// A document's number and its access, in four bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct PathEntry(u32);
-
-impl PathEntry {
-    /// Two bits go to the access.
-    pub const MAX_DOCUMENTS: u32 = 1 << 30;
-
-    pub fn new(document: DocumentNumber, access: Access) -> Self {
-        Self(document.0 << 2 | access as u32)
-    }
-
-    /// `None` for an access that this version does not know.
-    pub fn from_packed(packed: u32) -> Option<Self> {
-        (packed & 3 != 3).then_some(Self(packed))
-    }
-
-    pub fn packed(self) -> u32 {
-        self.0
-    }
-
-    pub fn document(self) -> DocumentNumber {
-        DocumentNumber(self.0 >> 2)
-    }
-
-    pub fn access(self) -> Access {
-        match self.0 & 3 {
-            0 => Access::Priced,
-            1 => Access::Public,
-            _ => Access::Withdrawn,
+        let mut value = 0;
+        for word in self.0 {
+            value = (value << 32) | u128::from(word);
         }
+        value
+    }
+
+    /// Returns the most significant word, which is enough to order nearly all fingerprints.
+    #[inline]
+    fn top_word(&self) -> u32 {
+        self.0[0]
+    }
+
+    #[inline]
+    fn shard(self) -> usize {
+        (self.top_word() >> (32 - SHARD_BITS)) as usize
+    }
+
+    /// Tells which of a shard's equal buckets the fingerprint falls in. The answer rises with the
+    /// fingerprint, so a bucket is a run of sorted slots.
+    #[inline]
+    fn bucket(self, buckets: usize) -> usize {
+        let within_shard = u64::from(self.top_word() << SHARD_BITS);
+        ((within_shard * buckets as u64) >> 32) as usize
     }
 }
 
-pub(super) type Entry = (Fingerprint, PathEntry);
+/// One key of the index with its value, as edits carry them.
+type Slot = (Fingerprint, PathEntry);
 
+/// The paths whose fingerprints start with the same [`SHARD_BITS`] bits.
 #[derive(Clone, Debug, Default)]
 struct Shard {
-    /// Sorted by fingerprint.
-    entries: Arc<[Entry]>,
-    /// Where each bucket starts. A bucket holds two entries on average.
-    starts: Arc<[u32]>,
+    /// The slots are sorted by fingerprint.
+    slots: Arc<[Slot]>,
+    /// Where in `slots` each bucket starts. A bucket holds two slots on average.
+    bucket_starts: Arc<[u32]>,
 }
 
 impl Shard {
-    fn new(entries: &[Entry]) -> Self {
-        let buckets = entries.len().div_ceil(2);
-        let mut at = 0;
-        let starts = (0..buckets).map(|bucket| {
-            at += entries[at..]
+    /// Makes a shard of slots that are already sorted.
+    fn new(slots: &[Slot]) -> Self {
+        let buckets = slots.len().div_ceil(2);
+        let mut bucket_starts = Vec::with_capacity(buckets);
+        let mut start = 0;
+        for bucket in 0..buckets {
+            start += slots[start..]
                 .iter()
                 .take_while(|(fingerprint, _)| fingerprint.bucket(buckets) < bucket)
                 .count();
-            at as u32
-        });
+            bucket_starts.push(start as u32);
+        }
+
         Self {
-            starts: starts.collect(),
-            entries: entries.into(),
+            slots: slots.into(),
+            bucket_starts: bucket_starts.into(),
+        }
+    }
+
+    #[inline]
+    fn get(&self, wanted: Fingerprint) -> Option<PathEntry> {
+        let start = self.scan_start(wanted)?;
+        for (fingerprint, entry) in self.slots.get(start..)? {
+            if fingerprint.top_word() > wanted.top_word() {
+                break;
+            }
+            if *fingerprint == wanted {
+                return Some(*entry);
+            }
+        }
+        None
+    }
+
+    /// Finds a position that is at or shortly before the fingerprint's slot, if it has one.
+    #[inline]
+    fn scan_start(&self, wanted: Fingerprint) -> Option<usize> {
+        if self.slots.len() > SHORT_SHARD {
+            let bucket = wanted.bucket(self.bucket_starts.len());
+            return Some(*self.bucket_starts.get(bucket)? as usize);
+        }
+
+        // A short shard is entered where the fingerprint should be, and read backwards from there.
+        // That saves waiting for one more place in memory.
+        let guess = wanted.bucket(self.slots.len());
+        let last_smaller = self.slots[..guess]
+            .iter()
+            .rposition(|(fingerprint, _)| fingerprint.top_word() < wanted.top_word());
+        match last_smaller {
+            Some(position) => Some(position + 1),
+            None => Some(0),
         }
     }
 }
 
+/// A map from fingerprint to entry that is cheap to clone, and keeps its part of the state hash.
 #[derive(Clone, Debug)]
-pub(super) struct Index {
+pub(super) struct PathIndex {
     shards: Arc<[Shard]>,
     len: usize,
     hash: StateHash,
 }
 
-impl Default for Index {
+impl Default for PathIndex {
     fn default() -> Self {
         Self {
             shards: vec![Shard::default(); 1 << SHARD_BITS].into(),
@@ -125,54 +139,46 @@ impl Default for Index {
     }
 }
 
-impl Index {
+impl PathIndex {
     #[inline]
     pub(super) fn get(&self, fingerprint: Fingerprint) -> Option<PathEntry> {
-        let shard = self.shards.get(fingerprint.shard())?;
-        // A short shard is entered where the fingerprint should be, which saves waiting for one more place in memory.
-        let start = match shard.entries.len() {
-            length @ ..=SHORT => {
-                let before = shard.entries[..fingerprint.bucket(length)]
-                    .iter()
-                    .rposition(|entry| entry.0.0[0] < fingerprint.0[0]);
-                before.map_or(0, |at| at + 1)
-            }
-            _ => *shard.starts.get(fingerprint.bucket(shard.starts.len()))? as usize,
-        };
-        let candidates = shard.entries.get(start..)?.iter();
-        candidates
-            .take_while(|entry| entry.0.0[0] <= fingerprint.0[0])
-            .find(|entry| entry.0 == fingerprint)
-            .map(|e| e.1)
+        self.shards.get(fingerprint.shard())?.get(fingerprint)
     }
 
-    /// Adds or replaces entries, whose fingerprints must rise strictly.
-    pub(super) fn set(&mut self, entries: &[Entry]) {
+    /// Adds or replaces slots, whose fingerprints must rise strictly. The slots of each shard are
+    /// merged with those that it has, into a new shard.
+    pub(super) fn set(&mut self, slots: &[Slot]) {
         let shards = Arc::make_mut(&mut self.shards);
         let mut merged = Vec::new();
-        for run in entries.chunk_by(|a, b| a.0.shard() == b.0.shard()) {
-            let shard = &mut shards[run[0].0.shard()];
-            let mut old = shard.entries.iter().copied().peekable();
+        for run in slots.chunk_by(|(left, _), (right, _)| left.shard() == right.shard()) {
+            let (first, _) = run[0];
+            let shard = &mut shards[first.shard()];
+            let mut old_slots = shard.slots.iter().copied().peekable();
+
             merged.clear();
-            for &entry in run {
-                merged.extend(std::iter::from_fn(|| old.next_if(|kept| kept.0 < entry.0)));
-                match old.next_if(|replaced| replaced.0 == entry.0) {
-                    Some(replaced) => self.hash -= hash(replaced),
+            for &slot in run {
+                let (new, _) = slot;
+                while let Some(kept) = old_slots.next_if(|(old, _)| *old < new) {
+                    merged.push(kept);
+                }
+                match old_slots.next_if(|(old, _)| *old == new) {
+                    Some(replaced) => self.hash -= slot_hash(replaced),
                     None => self.len += 1,
                 }
-                self.hash += hash(entry);
-                merged.push(entry);
+                self.hash += slot_hash(slot);
+                merged.push(slot);
             }
-            merged.extend(old);
+            merged.extend(old_slots);
+
             *shard = Shard::new(&merged);
         }
     }
 
-    /// Every entry, in runs of rising fingerprints.
-    pub(super) fn runs(&self) -> impl Iterator<Item = Vec<Entry>> + Send + use<> {
+    /// Yields every slot in the order of the fingerprints, a shard at a time.
+    pub(super) fn runs(&self) -> impl Iterator<Item = Vec<Slot>> + Send + use<> {
         let shards = self.shards.clone();
         (0..shards.len())
-            .map(move |at| shards[at].entries.to_vec())
+            .map(move |shard| shards[shard].slots.to_vec())
             .filter(|run| !run.is_empty())
     }
 
@@ -180,16 +186,20 @@ impl Index {
         self.len
     }
 
+    /// Returns the part of the state hash that comes from paths.
     pub(super) fn hash(&self) -> StateHash {
         self.hash
     }
 }
 
-fn hash((fingerprint, place): Entry) -> StateHash {
+/// Returns one path's term in the state hash.
+fn slot_hash((fingerprint, entry): Slot) -> StateHash {
     let value = fingerprint.value();
-    StateHash::of_word(
-        (value >> 64) as u64 ^ StateHash::of_word(value as u64 ^ u64::from(place.0)).0,
-    )
+    let high = (value >> 64) as u64;
+    let low = value as u64;
+
+    let inner = StateHash::of_word(low ^ u64::from(entry.packed()));
+    StateHash::of_word(high ^ inner.0)
 }
 
 #[cfg(test)]
@@ -199,6 +209,7 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+    use crate::{DocumentNumber, policy::Access};
 
     #[test]
     fn the_index_agrees_with_a_plain_map_and_leaves_its_clones_alone() {
@@ -206,25 +217,36 @@ mod tests {
         let pool: Vec<_> = (0..20_000)
             .map(|_| Fingerprint::new(rng.random()))
             .collect();
-        let (mut index, mut model) = (Index::default(), BTreeMap::new());
+        let mut index = PathIndex::default();
+        let mut model = BTreeMap::new();
+
         for round in 0..8 {
-            let (before, model_before) = (index.clone(), model.clone());
-            let place = PathEntry::new(DocumentNumber(round), Access::Priced);
-            let batch: BTreeMap<_, _> = (0..4000)
-                .map(|_| (pool[rng.random_range(0..pool.len())], place))
-                .collect();
-            index.set(&batch.clone().into_iter().collect::<Vec<_>>());
-            model.extend(batch);
+            let index_before = index.clone();
+            let model_before = model.clone();
+
+            let entry = PathEntry::new(DocumentNumber(round), Access::Priced);
+            let mut batch = BTreeMap::new();
+            for _ in 0..4000 {
+                batch.insert(pool[rng.random_range(0..pool.len())], entry);
+            }
+            let sorted: Vec<_> = batch.into_iter().collect();
+            index.set(&sorted);
+            model.extend(sorted);
+
             for fingerprint in &pool {
                 assert_eq!(index.get(*fingerprint), model.get(fingerprint).copied());
                 assert_eq!(
-                    before.get(*fingerprint),
+                    index_before.get(*fingerprint),
                     model_before.get(fingerprint).copied()
                 );
             }
         }
-        let mut rebuilt = Index::default();
-        index.runs().for_each(|run| rebuilt.set(&run));
-        assert_eq!((rebuilt.len(), rebuilt.hash()), (model.len(), index.hash()));
+
+        let mut rebuilt = PathIndex::default();
+        for run in index.runs() {
+            rebuilt.set(&run);
+        }
+        assert_eq!(rebuilt.len(), model.len());
+        assert_eq!(rebuilt.hash(), index.hash());
     }
 }

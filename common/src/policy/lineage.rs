@@ -1,14 +1,38 @@
 //! What a restore means for the cards that were issued before it.
 //!
-//! The restored authority does not know the epochs, keys and revocations that came after its backup, and gives
-//! their document numbers to other documents. An enforcer keeps the former, and never lets an older card open the latter.
-
-use std::sync::Arc;
+//! **What a restore loses.** A restore starts a new generation from a backup. The restored
+//! authority does not know the epochs, keys, revocations and documents that came after the backup,
+//! but readers still hold cards that rest on them. Ids carry their generation, so none is used
+//! again. Document numbers do not, so the next document added gets the number of the first one
+//! that was lost.
+//!
+//! **What enforcers inherit.** An enforcer still holds the last policy of the old generation when
+//! the new one reaches it. It keeps that policy's epochs, keys, revocations and standings until the
+//! old cards have expired, so that a paid card still opens and a revoked one stays revoked. The
+//! [`Lineage`] lists the epochs and keys that the backup held. Those are not inherited, because the
+//! restored authority knows them and decides when they end. Paths are not inherited either: they
+//! are always looked up in the new policy. The module `inheritance` does all this.
+//!
+//! **Which document numbers are shared.** An old card must never open a new document that happens
+//! to have a lost document's number. Documents are numbered in order, so two generations agree on
+//! the numbers below some count, and a card opens nothing from that count on. To find the count,
+//! the lineage lists every [`Ancestor`] with the number of documents carried over from it:
+//!
+//! - A card of the current generation shares every number.
+//! - A card of an ancestor shares the numbers that were carried over from that ancestor.
+//! - Any other generation was lost whole, because a later restore went back to a backup from before
+//!   it. Its ancestors are read from an inherited policy and compared with ours, and the numbers
+//!   agree up to where the two lines part. If no inherited policy knows it, none is shared.
+//!
+//! For example, generation 0 is backed up with 100 documents and again with 120. Generation 1 is
+//! restored from the second backup, and then generation 2 from the first. Their ancestors are
+//! "0 with 120" and "0 with 100", so under generation 2 a card of generation 1 opens only numbers
+//! below 100.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Policy, StateHash, index::Index};
-use crate::{EpochId, KeyId, Timestamp};
+use super::state_hash::{FactTag, StateHash};
+use crate::{EpochId, KeyId};
 
 /// An earlier generation that a later one descends from. It is stored as a pair of numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,132 +58,53 @@ impl From<Ancestor> for (u32, u32) {
     }
 }
 
-/// Where a generation comes from.
+/// Where a generation comes from. It is empty in a library that was never restored.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Lineage {
-    /// Each earlier generation, oldest first.
+    /// The generations that this one descends from, oldest first.
     pub ancestors: Vec<Ancestor>,
-    /// The live epochs and keys that the last restore carried over. The authority answers for those.
+    /// The live epochs that the last restore carried over. The authority answers for those.
     pub epochs: Vec<EpochId>,
+    /// The live keys that the last restore carried over. The authority answers for those too.
     pub keys: Vec<KeyId>,
 }
 
 impl Lineage {
-    pub(super) fn hash(&self, kind: u8) -> StateHash {
-        let ancestors = self
-            .ancestors
-            .iter()
-            .map(|ancestor| u64::from(ancestor.generation) << 32 | u64::from(ancestor.documents));
-        let ids = self
-            .epochs
-            .iter()
-            .map(|id| id.0)
-            .chain([0])
-            .chain(self.keys.iter().map(|id| id.0));
-        StateHash::of_fields(
-            kind,
-            &[],
-            &ancestors.chain([0]).chain(ids).collect::<Vec<_>>(),
-        )
+    /// Returns the lineage's term in the state hash.
+    pub(super) fn hash(&self) -> StateHash {
+        /// Stands between one list and the next.
+        const SEPARATOR: u64 = 0;
+
+        let mut numbers = Vec::new();
+        for ancestor in &self.ancestors {
+            numbers.push((u64::from(ancestor.generation) << 32) | u64::from(ancestor.documents));
+        }
+        numbers.push(SEPARATOR);
+        numbers.extend(self.epochs.iter().map(|id| id.0));
+        numbers.push(SEPARATOR);
+        numbers.extend(self.keys.iter().map(|id| id.0));
+
+        StateHash::of_fields(FactTag::Lineage, &[], &numbers)
     }
 }
 
-/// What is kept of an earlier generation's policy.
-#[derive(Clone, Debug)]
-pub(super) struct Remnant {
-    pub(super) policy: Policy,
-    pub(super) until: Timestamp,
-    /// Keys that it had retired, and that the restore brought back. One may have been stolen.
-    pub(super) retired: Vec<KeyId>,
+/// Counts the document numbers that two generations share, given the ancestors of each, when
+/// neither descends from the other.
+pub(super) fn documents_before_fork(ours: &[Ancestor], theirs: &[Ancestor]) -> u32 {
+    let fork = ours
+        .iter()
+        .zip(theirs)
+        .take_while(|(our, their)| our == their)
+        .count();
+    documents_at_fork(ours, fork).min(documents_at_fork(theirs, fork))
 }
 
-impl Policy {
-    /// Keeps the keys, epochs and revocations of an earlier generation's last policy, for the cards issued under it.
-    /// They are no part of this policy's state hash or snapshot.
-    pub fn inherit(&mut self, earlier: &Self, until: Timestamp) {
-        let bare = Self {
-            index: Index::default(),
-            remnants: Arc::default(),
-            ..earlier.clone()
-        };
-        // Ids only grow, so a key older than one that it holds is not merely one that it had yet to hear of.
-        let dropped = |id: &KeyId| {
-            !earlier.keys.contains_key(id) && earlier.keys.keys().any(|held| held > id)
-        };
-        let retired = self.lineage.keys.iter().copied().filter(dropped).collect();
-        let mut remnants = [
-            &earlier.remnants[..],
-            &[Remnant {
-                policy: bare,
-                until,
-                retired,
-            }],
-        ]
-        .concat();
-        for Remnant { policy, .. } in &mut remnants {
-            policy
-                .epochs
-                .retain(|id, _| !self.lineage.epochs.contains(id));
-            policy.keys.retain(|id, _| !self.lineage.keys.contains(id));
-        }
-        self.remnants = remnants.into();
-    }
-
-    /// Takes over what another policy of the same generation has inherited.
-    pub fn share_inheritance(&mut self, other: &Self) {
-        self.remnants = other.remnants.clone();
-    }
-
-    /// Forgets the earlier generations whose cards have all expired. False when there were none.
-    pub fn forget_inheritance(&mut self, now: Timestamp) -> bool {
-        let over = self.remnants.iter().any(|remnant| remnant.until <= now);
-        if over {
-            self.remnants = self
-                .remnants
-                .iter()
-                .filter(|remnant| remnant.until > now)
-                .cloned()
-                .collect();
-        }
-        over
-    }
-
-    /// This policy, and then what it has inherited.
-    #[inline]
-    pub(crate) fn with_inheritance(&self) -> impl Iterator<Item = &Self> {
-        std::iter::once(self).chain(self.remnants.iter().map(|remnant| &remnant.policy))
-    }
-
-    /// How many document numbers still mean what they meant to a card of this generation.
-    #[inline]
-    pub(crate) fn shared_numbers(&self, generation: u32) -> u32 {
-        if generation == self.revision.generation {
-            return u32::MAX;
-        }
-        let ours = &self.lineage.ancestors;
-        if let Some(ancestor) = ours
-            .iter()
-            .find(|ancestor| ancestor.generation == generation)
-        {
-            return ancestor.documents;
-        }
-        // The generation was lost whole. Its numbers agree with ours up to where the two lines parted.
-        let their_line = self.remnants.iter().find_map(|remnant| {
-            let line = &remnant.policy.lineage.ancestors;
-            let own = (remnant.policy.revision.generation == generation).then_some(line.len());
-            own.or(line
-                .iter()
-                .position(|ancestor| ancestor.generation == generation))
-                .map(|length| &line[..length])
-        });
-        let Some(theirs) = their_line else { return 0 };
-        let common = ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
-        let parted = [ours, theirs].map(|line| {
-            line.get(common)
-                .or(line.last())
-                .map_or(0, |ancestor| ancestor.documents)
-        });
-        parted[0].min(parted[1])
+/// Counts the documents that a line carried over where it left the other line: at its first
+/// ancestor that differs, or at its last one if none does.
+fn documents_at_fork(ancestors: &[Ancestor], fork: usize) -> u32 {
+    match ancestors.get(fork).or(ancestors.last()) {
+        Some(ancestor) => ancestor.documents,
+        None => 0,
     }
 }
 
@@ -169,20 +114,36 @@ mod tests {
 
     use super::*;
 
+    fn ancestor(generation: u32, documents: u32) -> Ancestor {
+        Ancestor {
+            generation,
+            documents,
+        }
+    }
+
     #[test]
     fn an_ancestor_is_stored_as_a_pair() {
-        let ancestor = Ancestor {
-            generation: 1,
-            documents: 500,
-        };
         // The CBOR of `[1, 500]`.
         let stored = [0x82, 0x01, 0x19, 0x01, 0xf4];
 
         let mut written = Vec::new();
-        cbor::into_writer(&ancestor, &mut written).unwrap();
+        cbor::into_writer(&ancestor(1, 500), &mut written).unwrap();
         assert_eq!(written, stored);
 
         let read: Ancestor = cbor::from_reader(&stored[..]).unwrap();
-        assert_eq!(read, ancestor);
+        assert_eq!(read, ancestor(1, 500));
+    }
+
+    #[test]
+    fn two_lines_share_the_documents_from_before_they_part() {
+        let from_first_backup = [ancestor(0, 100)];
+        let from_second_backup = [ancestor(0, 120)];
+        let restored_again = [ancestor(0, 120), ancestor(1, 150)];
+
+        let shared = documents_before_fork;
+        assert_eq!(shared(&from_first_backup, &from_second_backup), 100);
+        assert_eq!(shared(&from_second_backup, &from_second_backup), 120);
+        assert_eq!(shared(&restored_again, &from_second_backup), 120);
+        assert_eq!(shared(&restored_again, &[]), 0);
     }
 }

@@ -2,33 +2,42 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::StateHash;
+use super::state_hash::{FactTag, StateHash};
 use crate::{CardId, Pseudonym, Revision, Timestamp};
 
-/// Cards with an id below `before` stop opening at `at`.
+/// The end of the grace that cards get when their order shrinks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Cutoff {
+    /// The cutoff concerns the cards with a lower id than this.
     pub before: CardId,
+    /// When those cards stop opening.
     pub at: Timestamp,
 }
 
-/// Each bound is the id of the first card that it does not touch, so later cards start clean.
+/// Which of one customer's cards are revoked, struck out or superseded.
+///
+/// Later cards have greater ids, so one id bounds all the cards issued up to some moment. Each
+/// bound is the id of the first card that it does not touch, and later cards start clean.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Standing {
+    /// Cards below this id are revoked.
     pub revoked_before: CardId,
+    /// Cards below this id are struck out: their holder reached the strike limit.
     pub struck_before: CardId,
-    /// These cards were issued for an earlier order. They renew at once and earn no strikes.
+    /// Cards below this id were issued for an earlier order. They renew at once and earn no
+    /// strikes.
     pub superseded_before: CardId,
-    /// One for each shrink of the order, so that a second shrink does not lengthen the grace of the first.
+    /// There is one cutoff for each shrink of the order, so that a second shrink does not lengthen
+    /// the grace of the first.
     pub cutoffs: Vec<Cutoff>,
     /// Strikes that an enforcer gave while it held an earlier revision no longer count.
     pub strikes_from: Revision,
-    /// When the last card that this concerns expires.
+    /// When the last card that this standing concerns expires.
     pub keep_until: Timestamp,
 }
 
 impl Standing {
-    /// When the card stops opening because its order shrank.
+    /// Returns when the card stops opening because its order shrank, if it did.
     pub fn cutoff(&self, card: CardId) -> Option<Timestamp> {
         self.cutoffs
             .iter()
@@ -37,16 +46,24 @@ impl Standing {
             .min()
     }
 
-    pub(super) fn hash(&self, kind: u8, customer: Pseudonym) -> StateHash {
-        let mut ids: Vec<&[u8]> = vec![&customer.0, &self.revoked_before.0, &self.struck_before.0];
-        ids.push(&self.superseded_before.0);
-        ids.extend(self.cutoffs.iter().map(|cutoff| cutoff.before.0.as_slice()));
+    /// Returns the term that this standing of this customer has in the state hash.
+    pub(super) fn hash(&self, customer: Pseudonym) -> StateHash {
+        let mut ids: Vec<&[u8]> = vec![
+            &customer.0,
+            &self.revoked_before.0,
+            &self.struck_before.0,
+            &self.superseded_before.0,
+        ];
         let mut numbers = vec![
             self.strikes_from.generation.into(),
             self.strikes_from.position,
             self.keep_until.0,
         ];
-        numbers.extend(self.cutoffs.iter().map(|cutoff| cutoff.at.0));
-        StateHash::of_fields(kind, &ids, &numbers)
+        for cutoff in &self.cutoffs {
+            ids.push(&cutoff.before.0);
+            numbers.push(cutoff.at.0);
+        }
+
+        StateHash::of_fields(FactTag::Standing, &ids, &numbers)
     }
 }

@@ -9,25 +9,47 @@ use std::{
 use serde::{Deserialize, Serialize};
 use siphasher::sip::SipHasher13;
 
-/// The wrapping sum of one hash for each item. It reveals divergence; signatures guard against tampering.
+/// Starts the hash of a fact, so that facts of different kinds with equal fields differ. Authority
+/// and enforcers compare state hashes, so these numbers can never change.
+#[derive(Clone, Copy)]
+pub(super) enum FactTag {
+    Layout = 1,
+    StrikeWindow = 2,
+    Key = 3,
+    Epoch = 4,
+    Revocation = 5,
+    Standing = 6,
+    Lifetime = 7,
+    Lineage = 8,
+}
+
+/// The wrapping sum of one term for each fact, path and bit of a policy.
+///
+/// An edit subtracts the terms of what it replaces and adds its own, so the order of edits does not
+/// matter. The sum only reveals that two policies have diverged; signatures guard against
+/// tampering.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StateHash(pub u64);
 
 impl StateHash {
-    /// For the millions of paths and bits: the SplitMix64 finaliser.
+    /// Hashes one word with the SplitMix64 finaliser, which is cheap enough for millions of paths
+    /// and bits.
     pub(super) fn of_word(word: u64) -> Self {
-        let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        Self(word ^ word >> 31)
+        let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        Self(word ^ (word >> 31))
     }
 
-    pub(super) fn of_fields(kind: u8, bytes: &[&[u8]], numbers: &[u64]) -> Self {
+    /// Hashes a fact, given as its byte strings and its numbers.
+    pub(super) fn of_fields(tag: FactTag, byte_strings: &[&[u8]], numbers: &[u64]) -> Self {
         let mut hasher = SipHasher13::new();
-        hasher.write(&[kind]);
-        bytes.iter().for_each(|field| hasher.write(field));
-        numbers
-            .iter()
-            .for_each(|number| hasher.write(&number.to_le_bytes()));
+        hasher.write(&[tag as u8]);
+        for bytes in byte_strings {
+            hasher.write(bytes);
+        }
+        for number in numbers {
+            hasher.write(&number.to_le_bytes());
+        }
         Self(hasher.finish())
     }
 }

@@ -1,0 +1,154 @@
+//! The checks of a card that do not depend on the target.
+
+use std::time::Duration;
+
+use crate::{
+    DocumentNumber, Reason, Timestamp,
+    card::{Claims, VerifiedCard},
+    policy::{Access, Epoch, PathEntry, Policy},
+};
+
+/// The most that an enforcer's leeway can be. The authority remembers a card for at least this long
+/// past its expiry.
+pub const MAX_LEEWAY: Duration = Duration::from_secs(15 * 60);
+
+/// Where and when a check is made.
+#[derive(Clone, Copy, Debug)]
+pub struct CheckContext<'a> {
+    pub now: Timestamp,
+    /// How far the clocks of authority and enforcer may differ.
+    pub leeway: Duration,
+    /// The enforcer's site. `None` leaves the card's sites unchecked.
+    pub site: Option<&'a str>,
+}
+
+/// A card that is good here and now. What it opens is all that is left to ask.
+#[derive(Clone, Copy, Debug)]
+pub struct ValidCard<'a> {
+    card: &'a VerifiedCard,
+    epoch: &'a Epoch,
+    /// The card opens no document from this number on. After a restore, that can be lower than the
+    /// horizon that the card claims.
+    horizon: u32,
+}
+
+impl<'a> ValidCard<'a> {
+    /// Checks all that does not depend on the target, in the order that `docs/card-format.md`
+    /// gives. The first check that fails gives the reason.
+    #[inline]
+    pub fn new(
+        policy: &'a Policy,
+        card: &'a VerifiedCard,
+        context: &CheckContext<'_>,
+    ) -> Result<Self, Reason> {
+        let claims = card.claims();
+
+        // The card can come from a cache that is older than the policy, so its key may be gone.
+        if policy.key(card.key()).is_none() {
+            return Err(Reason::UnknownKey);
+        }
+        check_standing(policy, claims, context.now)?;
+        check_dates(claims, context)?;
+        if policy.revision() < claims.needs {
+            return Err(Reason::Behind);
+        }
+        let epoch = find_epoch(policy, claims)?;
+        check_site(claims, context)?;
+
+        let shared_documents = policy.shared_documents(claims.id.generation());
+        Ok(Self {
+            card,
+            epoch,
+            horizon: claims.horizon.min(shared_documents),
+        })
+    }
+
+    /// Tells whether the document already had this number when the card was issued.
+    #[inline]
+    pub(super) fn is_within_horizon(&self, document: DocumentNumber) -> bool {
+        document.0 < self.horizon
+    }
+
+    /// Tells whether the entry is of a priced document that the card's bits open.
+    #[inline]
+    pub(super) fn opens(&self, entry: PathEntry) -> bool {
+        let document = entry.document();
+        if entry.access() != Access::Priced || !self.is_within_horizon(document) {
+            return false;
+        }
+        let Some(plan_bit) = self.epoch.bit(document) else {
+            return false;
+        };
+
+        let bits = &self.card.claims().bits;
+        bits.opens(self.epoch.hasher(), document, plan_bit)
+    }
+}
+
+/// Refuses a card that is revoked, struck out or superseded, under this policy or one that it has
+/// inherited.
+#[inline]
+fn check_standing(current: &Policy, claims: &Claims, now: Timestamp) -> Result<(), Reason> {
+    let mut pardoned = false;
+    for policy in current.with_inheritance() {
+        if policy.is_revoked(claims.id) {
+            return Err(Reason::Revoked);
+        }
+        let Some(standing) = policy.standing(claims.customer) else {
+            continue;
+        };
+
+        if claims.id < standing.revoked_before {
+            return Err(Reason::Revoked);
+        }
+        if claims.id < standing.struck_before && !pardoned {
+            return Err(Reason::StruckOut);
+        }
+        if let Some(cutoff) = standing.cutoff(claims.id)
+            && now >= cutoff
+        {
+            return Err(Reason::Superseded);
+        }
+
+        // A pardon restarts the count of strikes, and also lifts what an earlier generation had
+        // decided.
+        if standing.strikes_from.generation == policy.revision().generation {
+            pardoned = true;
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a card that has expired or is not yet valid, allowing for clocks that differ.
+#[inline]
+fn check_dates(claims: &Claims, context: &CheckContext<'_>) -> Result<(), Reason> {
+    if context.now >= claims.expires_at.plus(context.leeway) {
+        return Err(Reason::Expired);
+    }
+    if context.now.plus(context.leeway) < claims.issued_at {
+        return Err(Reason::NotYetValid);
+    }
+    Ok(())
+}
+
+/// Finds the card's epoch, which must be live and as wide as the card.
+#[inline]
+fn find_epoch<'a>(policy: &'a Policy, claims: &Claims) -> Result<&'a Epoch, Reason> {
+    let epoch = policy.epoch(claims.epoch).ok_or(Reason::UnknownEpoch)?;
+    if epoch.header().width != claims.bits.width() {
+        return Err(Reason::UnknownEpoch);
+    }
+    Ok(epoch)
+}
+
+/// Refuses a card that lists sites, but not the site of this check.
+#[inline]
+fn check_site(claims: &Claims, context: &CheckContext<'_>) -> Result<(), Reason> {
+    if let Some(site) = context.site
+        && !claims.sites.is_empty()
+        && !claims.sites.iter().any(|listed| listed == site)
+    {
+        return Err(Reason::WrongSite);
+    }
+    Ok(())
+}

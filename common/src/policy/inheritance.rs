@@ -1,0 +1,105 @@
+//! Keeps the policies of earlier generations after a restore, for the cards issued under them.
+//!
+//! The module `lineage` explains what is kept and why.
+
+use std::sync::Arc;
+
+use super::{
+    index::PathIndex,
+    lineage::{Ancestor, documents_before_fork},
+    table::{InheritedPolicy, Policy},
+};
+use crate::{KeyId, Timestamp};
+
+impl Policy {
+    /// Keeps the keys, epochs and revocations of an earlier generation's last policy, for the cards
+    /// issued under it, which have all expired at `until`. What that policy had inherited is kept
+    /// too. None of this is part of this policy's state hash or snapshot.
+    pub fn inherit(&mut self, earlier: &Self, until: Timestamp) {
+        let without_paths = Self {
+            index: PathIndex::default(),
+            inherited: Arc::default(),
+            ..earlier.clone()
+        };
+        let carried_keys = self.lineage.keys.iter().copied();
+        let retired_keys = carried_keys.filter(|&id| earlier.has_retired(id)).collect();
+
+        let mut inherited = earlier.inherited.to_vec();
+        inherited.push(InheritedPolicy {
+            policy: without_paths,
+            until,
+            retired_keys,
+        });
+
+        // The authority decides when the epochs and keys that it carried over end, so no copy of
+        // them may stay behind.
+        let carried = &self.lineage;
+        for InheritedPolicy { policy, .. } in &mut inherited {
+            policy.epochs.retain(|id, _| !carried.epochs.contains(id));
+            policy.keys.retain(|id, _| !carried.keys.contains(id));
+        }
+        self.inherited = inherited.into();
+    }
+
+    /// Tells a retired key from one that this policy has yet to hear of. Ids only grow, so a key
+    /// that is missing although a later one is present must have been retired.
+    fn has_retired(&self, key: KeyId) -> bool {
+        !self.keys.contains_key(&key) && self.keys.keys().any(|&present| present > key)
+    }
+
+    /// Takes over what another policy of the same generation has inherited.
+    pub fn share_inheritance(&mut self, other: &Self) {
+        self.inherited = other.inherited.clone();
+    }
+
+    /// Forgets the earlier generations whose cards have all expired, and tells whether there were
+    /// any.
+    pub fn forget_inheritance(&mut self, now: Timestamp) -> bool {
+        if self.inherited.iter().all(|earlier| earlier.until > now) {
+            return false;
+        }
+
+        let still_needed = self.inherited.iter().filter(|earlier| earlier.until > now);
+        self.inherited = still_needed.cloned().collect();
+        true
+    }
+
+    /// Counts the document numbers that still mean what they meant to a card of this generation.
+    #[inline]
+    pub(crate) fn shared_documents(&self, generation: u32) -> u32 {
+        if generation == self.revision.generation {
+            return u32::MAX;
+        }
+
+        let ours = &self.lineage.ancestors;
+        for ancestor in ours {
+            if ancestor.generation == generation {
+                return ancestor.documents;
+            }
+        }
+
+        match self.ancestors_of_lost_generation(generation) {
+            Some(theirs) => documents_before_fork(ours, theirs),
+            None => 0,
+        }
+    }
+
+    /// Finds the ancestors of a generation that this one does not descend from. They are known if
+    /// an inherited policy is of that generation or descends from it.
+    fn ancestors_of_lost_generation(&self, generation: u32) -> Option<&[Ancestor]> {
+        for InheritedPolicy { policy, .. } in self.inherited.iter() {
+            let ancestors = &policy.lineage.ancestors;
+            if policy.revision.generation == generation {
+                return Some(ancestors);
+            }
+
+            let position = ancestors
+                .iter()
+                .position(|ancestor| ancestor.generation == generation);
+            if let Some(position) = position {
+                return Some(&ancestors[..position]);
+            }
+        }
+        None
+    }
+}
