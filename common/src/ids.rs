@@ -1,4 +1,7 @@
-//! Identifiers. Those that the authority counts up carry its generation, so a restore never reuses one.
+//! The identifiers of libraries, customers, cards, epochs, keys, documents and revisions.
+//!
+//! The ids of cards, epochs and keys, and revisions, carry the authority's generation, so a restore
+//! never reuses one.
 
 use std::{fmt, str::FromStr};
 
@@ -11,15 +14,21 @@ use sha2::{Digest, Sha256};
 #[error("not a valid {0}")]
 pub struct BadId(&'static str);
 
+/// Defines an id of a fixed number of bytes, which is written in hex. The last argument is what
+/// errors call it.
 macro_rules! byte_id {
-    ($(#[$doc:meta])* $name:ident, $len:literal, $word:literal) => {
+    ($(#[$doc:meta])* $name:ident, $len:literal, $noun:literal) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Serialize, Deserialize)]
         pub struct $name(#[serde(with = "serde_bytes")] pub [u8; $len]);
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+                for byte in self.0 {
+                    write!(f, "{byte:02x}")?;
+                }
+                Ok(())
             }
         }
 
@@ -28,7 +37,7 @@ macro_rules! byte_id {
 
             fn from_str(text: &str) -> Result<Self, BadId> {
                 let mut bytes = [0; $len];
-                hex::decode_to_slice(text, &mut bytes).map_err(|_| BadId($word))?;
+                hex::decode_to_slice(text, &mut bytes).map_err(|_| BadId($noun))?;
                 Ok(Self(bytes))
             }
         }
@@ -37,7 +46,7 @@ macro_rules! byte_id {
             type Error = BadId;
 
             fn try_from(bytes: &[u8]) -> Result<Self, BadId> {
-                bytes.try_into().map(Self).map_err(|_| BadId($word))
+                bytes.try_into().map(Self).map_err(|_| BadId($noun))
             }
         }
     };
@@ -52,11 +61,13 @@ byte_id!(
     Pseudonym, 12, "pseudonym"
 );
 byte_id!(
-    /// The generation and a serial number, both big-endian, so that later cards compare greater.
+    /// Names a card. It is the generation and a serial number, both big-endian, so that later cards
+    /// compare greater.
     CardId, 12, "card id"
 );
 
 impl LibraryId {
+    /// Derives the id from the root key: it is the first 8 bytes of the key's SHA-256.
     pub fn of_root(root: &VerifyingKey) -> Self {
         let mut id = [0; 8];
         id.copy_from_slice(&Sha256::digest(root.as_bytes())[..8]);
@@ -72,25 +83,33 @@ impl CardId {
         Self(id)
     }
 
+    /// Returns the generation that issued the card.
     #[inline]
     pub fn generation(self) -> u32 {
         u32::from_be_bytes([self.0[0], self.0[1], self.0[2], self.0[3]])
     }
 }
 
-/// Leaves generation and serial together within the 53 bits that JSON readers keep exact.
+/// How many bits of a counted id hold the serial number. With the generation, that makes the 53
+/// bits that JSON readers keep exact.
 const SERIAL_BITS: u32 = 21;
 
+/// Defines an id that is one number: the generation, followed by a serial number within it.
 macro_rules! counted_id {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Serialize, Deserialize)]
         pub struct $name(pub u64);
 
         impl $name {
-            /// `None` when the generation has used up its serial numbers.
+            /// Returns `None` when the generation has used up its serial numbers.
             pub fn new(generation: u32, serial: u32) -> Option<Self> {
-                (serial >> SERIAL_BITS == 0).then(|| Self(u64::from(generation) << SERIAL_BITS | u64::from(serial)))
+                if serial >= 1 << SERIAL_BITS {
+                    return None;
+                }
+                let first_of_generation = u64::from(generation) << SERIAL_BITS;
+                Some(Self(first_of_generation | u64::from(serial)))
             }
         }
 
@@ -118,21 +137,26 @@ counted_id!(
 pub struct DocumentNumber(pub u32);
 
 impl DocumentNumber {
+    /// Returns the number as an index into a list of all documents.
     pub fn index(self) -> usize {
         self.0 as usize
     }
 }
 
-/// The position of a change in the authority's log. Every revision of a later generation is greater.
+/// The position of a change in the authority's log. Every revision of a later generation is
+/// greater.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 pub struct Revision {
+    /// The generation is 0 at first, and grows at each restore.
     pub generation: u32,
+    /// The position counts the changes within the generation.
     pub position: u64,
 }
 
 impl Revision {
+    /// Returns the revision of the change that follows in the same generation.
     #[must_use]
     pub fn next(self) -> Self {
         Self {
@@ -160,14 +184,15 @@ mod tests {
         assert!(CardId::new(1, 0) > CardId::new(0, u64::MAX));
         assert!(EpochId::new(1, 0).unwrap() > EpochId::new(0, (1 << SERIAL_BITS) - 1).unwrap());
         assert_eq!(EpochId::new(0, 1 << SERIAL_BITS), None);
-        assert!(
-            Revision {
-                generation: 1,
-                position: 0
-            } > Revision {
-                generation: 0,
-                position: u64::MAX
-            }
-        );
+
+        let earlier = Revision {
+            generation: 0,
+            position: u64::MAX,
+        };
+        let later = Revision {
+            generation: 1,
+            position: 0,
+        };
+        assert!(later > earlier);
     }
 }

@@ -7,38 +7,50 @@ use std::{
 
 use crate::Timestamp;
 
-/// With thousands separators, and about three significant digits when it is small.
+/// Writes a number with thousands separators, and to about three significant digits when it is
+/// small.
 pub fn number(value: f64) -> String {
-    let size = value.abs();
-    if size > 0.0 && size < 1e-4 {
+    let magnitude = value.abs();
+    if magnitude > 0.0 && magnitude < 1e-4 {
         return format!("{value:.2e}");
     }
-    let decimals = if size == 0.0 {
+
+    let decimals = if magnitude == 0.0 {
         0
     } else {
-        (2.0 - size.log10().floor()).max(0.0) as usize
+        (2.0 - magnitude.log10().floor()).max(0.0) as usize
     };
     let text = format!("{value:.decimals$}");
     if decimals > 0 {
-        return text.trim_end_matches('0').trim_end_matches('.').into();
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        group_thousands(&text)
     }
-    let comma = |at: usize| at > usize::from(value < 0.0) && (text.len() - at).is_multiple_of(3);
-    text.char_indices()
-        .flat_map(|(at, digit)| comma(at).then_some(',').into_iter().chain([digit]))
-        .collect()
 }
 
+/// Puts commas into a whole number, which may have a minus sign.
+fn group_thousands(whole: &str) -> String {
+    let first_digit = if whole.starts_with('-') { 1 } else { 0 };
+    let mut grouped = String::new();
+    for (index, character) in whole.char_indices() {
+        let remaining = whole.len() - index;
+        if index > first_digit && remaining.is_multiple_of(3) {
+            grouped.push(',');
+        }
+        grouped.push(character);
+    }
+    grouped
+}
+
+/// Writes a share, where 1 is the whole, as a percentage.
 pub fn percent(share: f64) -> String {
     number(share * 100.0) + "%"
 }
 
-/// `1 card`, `2 cards`.
+/// Writes a count with its noun, whose plural must end in `s`: `1 card`, `2 cards`.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!(
-        "{} {noun}{}",
-        number(count as f64),
-        if count == 1 { "" } else { "s" }
-    )
+    let plural = if count == 1 { "" } else { "s" };
+    format!("{} {noun}{plural}", number(count as f64))
 }
 
 /// Writes a time in RFC 3339, in UTC.
@@ -49,14 +61,16 @@ pub fn date(time: Timestamp) -> String {
 
 /// Writes seconds since 1970 as a [`date`], and an absent time as nothing.
 pub fn time(seconds: Option<u64>) -> String {
-    seconds
-        .map(|seconds| date(Timestamp(seconds)))
-        .unwrap_or_default()
+    match seconds {
+        Some(seconds) => date(Timestamp(seconds)),
+        None => String::new(),
+    }
 }
 
-/// A plan's leak, with what is proved of it.
+/// Describes a plan's leak under the named objective, with what is proved of it: that the plan is
+/// optimal, or else that no plan leaks less than `bound`.
 pub fn quality(objective: &str, leak: f64, bound: f64, optimal: bool) -> String {
-    let of = match objective {
+    let scope = match objective {
         "history" => "over all known orders",
         "expected" | "single" => "expected for an order",
         _ => "for the worst order",
@@ -66,7 +80,7 @@ pub fn quality(objective: &str, leak: f64, bound: f64, optimal: bool) -> String 
     } else {
         format!("; no plan leaks less than {}", number(bound))
     };
-    format!("{} {of}{proved}", number(leak))
+    format!("{} {scope}{proved}", number(leak))
 }
 
 /// Escapes the control characters in text from outside, so that it cannot forge a line or steer a
@@ -137,8 +151,8 @@ mod tests {
             (-123_456.7, "-123,457"),
             (2e-7, "2.00e-7"),
         ];
-        cases
-            .into_iter()
-            .for_each(|(value, text)| assert_eq!(number(value), text));
+        for (value, text) in cases {
+            assert_eq!(number(value), text);
+        }
     }
 }
