@@ -3,6 +3,7 @@
 use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
+use tonic_prost_build::Builder;
 
 /// The messages that the command line prints as JSON, field for field.
 const PRINTED: &[&str] = &[
@@ -39,7 +40,7 @@ const PRINTED: &[&str] = &[
     "Verdict",
 ];
 
-/// Fields that print as a word, with their enum.
+/// The fields that print as a word, each with its enum.
 const WORDS: &[(&str, &str)] = &[
     ("CardSummary.encoding", "Encoding"),
     ("DiffEpochsResponse.objective", "Objective"),
@@ -53,7 +54,7 @@ const WORDS: &[(&str, &str)] = &[
     ("Token.role", "Role"),
 ];
 
-/// Fields whose own fields print in their place.
+/// The fields whose own fields print in their place.
 const FLATTENED: &[&str] = &[
     "EpochMeasure.epoch",
     "GetCustomerResponse.customer",
@@ -64,35 +65,54 @@ const FLATTENED: &[&str] = &[
 ];
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed=bitcard");
-    let mut files = fs::read_dir("bitcard/v1")?
-        .map(|entry| Ok(entry?.path()))
-        .collect::<std::io::Result<Vec<_>>>()?;
-    files.sort();
-    let descriptors = protox::compile(files, ["."])?;
-    fs::write(
-        PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"),
-        descriptors.encode_to_vec(),
-    )?;
+    generate_bitcard()?;
+    generate_envoy()
+}
 
-    let path = |name: &str| format!(".bitcard.v1.{name}");
-    let mut builder = tonic_prost_build::configure().bytes(".").btree_map(".");
-    for message in PRINTED {
-        builder = builder.message_attribute(path(message), "#[derive(serde::Serialize)]");
+/// Generates the package `bitcard.v1`, and saves its descriptors for server reflection.
+fn generate_bitcard() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=bitcard");
+    let mut files = Vec::new();
+    for entry in fs::read_dir("bitcard/v1")? {
+        files.push(entry?.path());
     }
-    for (field, kind) in WORDS {
+    files.sort();
+
+    let descriptors = protox::compile(files, ["."])?;
+    let out_dir = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
+
+    let builder = tonic_prost_build::configure().bytes(".").btree_map(".");
+    with_json_attributes(builder).compile_fds(descriptors)?;
+    Ok(())
+}
+
+/// Adds the serde attributes with which messages print as JSON.
+fn with_json_attributes(mut builder: Builder) -> Builder {
+    for message in PRINTED {
+        builder = builder.message_attribute(full_name(message), "#[derive(serde::Serialize)]");
+    }
+    for (field, enum_name) in WORDS {
         let attribute =
-            format!("#[serde(serialize_with = \"crate::words::serialize::<{kind}, _>\")]");
-        builder = builder.field_attribute(path(field), attribute);
+            format!("#[serde(serialize_with = \"crate::words::serialize::<{enum_name}, _>\")]");
+        builder = builder.field_attribute(full_name(field), attribute);
     }
     for field in FLATTENED {
-        builder = builder.field_attribute(path(field), "#[serde(flatten)]");
+        builder = builder.field_attribute(full_name(field), "#[serde(flatten)]");
     }
-    builder.compile_fds(descriptors)?;
+    builder
+}
 
+/// Puts the package before the name of a message or a field.
+fn full_name(name: &str) -> String {
+    format!(".bitcard.v1.{name}")
+}
+
+/// Generates Envoy's external authorisation service.
+fn generate_envoy() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=envoy");
-    let envoy = protox::compile(["envoy/ext_authz.proto"], ["."])?;
-    Ok(tonic_prost_build::configure()
-        .bytes(".")
-        .compile_fds(envoy)?)
+    let descriptors = protox::compile(["envoy/ext_authz.proto"], ["."])?;
+    let builder = tonic_prost_build::configure().bytes(".");
+    builder.compile_fds(descriptors)?;
+    Ok(())
 }
