@@ -2,10 +2,80 @@
 
 use std::time::Duration;
 
-use bitcard_proto::v1::{self, RolloutPhase};
+use bitcard_common::words::{counted, number, percent, printable, quality};
+use bitcard_proto::{
+    Word,
+    v1::{self, RolloutPhase},
+};
 
 use crate::settings::HumanDuration;
-use bitcard_common::words::{counted, percent, printable};
+
+/// One line of the description of an epoch: a label and its value.
+#[derive(Debug, PartialEq)]
+pub struct EpochFact {
+    /// The label, with a capital letter, as a page shows it.
+    pub label: &'static str,
+    pub value: EpochFactValue,
+}
+
+/// The value of an [`EpochFact`]. What a page and a terminal show differently has its own variant.
+#[derive(Debug, PartialEq)]
+pub enum EpochFactValue {
+    Text(String),
+    /// A state in words, which a page colours.
+    State(String),
+    /// A card's width, which the command line writes as `--bits` takes it, without separators.
+    Bits(u32),
+    /// A time in seconds since 1970.
+    Time(u64),
+}
+
+/// An epoch's state in words, such as `active` or `draining, rolled back`.
+pub fn epoch_state(epoch: &v1::Epoch) -> String {
+    let state = epoch.state().word();
+    if epoch.recalled {
+        format!("{state}, rolled back")
+    } else {
+        state
+    }
+}
+
+/// What an operator should know of an epoch, in the order to show it. A fact that has no value yet
+/// is left out, and so is the epoch's id, which serves as a heading.
+pub fn epoch_facts(epoch: &v1::Epoch) -> Vec<EpochFact> {
+    use EpochFactValue::{Bits, State, Text, Time};
+
+    let objective = epoch.objective().word();
+    let leak = quality(&objective, epoch.leak, epoch.lower_bound, epoch.optimal);
+
+    let mut facts = Vec::new();
+    let mut add = |label, value| facts.push(EpochFact { label, value });
+    add("State", State(epoch_state(epoch)));
+    add("Bits", Bits(epoch.bits));
+    add("Documents", Text(number(epoch.documents as f64)));
+    add("Objective", Text(objective));
+    add("Leak at depth 1", Text(leak));
+    if let Some(cost) = epoch.coarsening_cost {
+        add("Cost of coarsening", Text(number(cost)));
+    }
+    add("Planned", Time(epoch.planned_at));
+    if let Some(time) = epoch.activated_at {
+        add("Activated", Time(time));
+    }
+    add("Cards", Text(number(epoch.cards as f64)));
+    if let Some(leak) = epoch.mean_card_leak {
+        add("Mean leak of a card", Text(estimated_leak(leak)));
+    }
+    if let Some(time) = epoch.last_card_expires_at {
+        add("Last card expires", Time(time));
+    }
+    facts
+}
+
+/// Words a leak that may be an estimate, as an epoch's mean is when any of its cards' leaks is.
+pub fn estimated_leak(documents: f64) -> String {
+    format!("about {} documents", number(documents))
+}
 
 /// What an operator should know of an enforcer. All is well only when this is `current`.
 pub fn enforcer_state(enforcer: &v1::Enforcer) -> String {
@@ -67,5 +137,39 @@ pub fn access(listed: &v1::ListedDocument) -> &'static str {
         _ if listed.removed => "removed",
         true => "public",
         false => "priced",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_estimated_leak_is_marked_as_one() {
+        let epoch = v1::Epoch {
+            mean_card_leak: Some(12.5),
+            ..v1::Epoch::default()
+        };
+        let marked = EpochFact {
+            label: "Mean leak of a card",
+            value: EpochFactValue::Text("about 12.5 documents".into()),
+        };
+        assert!(epoch_facts(&epoch).contains(&marked));
+    }
+
+    #[test]
+    fn facts_without_a_value_are_left_out() {
+        let facts = epoch_facts(&v1::Epoch::default());
+        let labels: Vec<_> = facts.iter().map(|fact| fact.label).collect();
+        let expected = [
+            "State",
+            "Bits",
+            "Documents",
+            "Objective",
+            "Leak at depth 1",
+            "Planned",
+            "Cards",
+        ];
+        assert_eq!(labels, expected);
     }
 }

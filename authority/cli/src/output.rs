@@ -68,7 +68,7 @@ pub(crate) fn table<const N: usize>(
 }
 
 /// Names beside their values. Those without a value are left out.
-pub(crate) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, String)>) -> String {
+pub(crate) fn facts(facts: impl IntoIterator<Item = (impl Into<String>, String)>) -> String {
     aligned(
         facts
             .into_iter()

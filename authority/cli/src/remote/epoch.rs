@@ -2,12 +2,15 @@
 
 use anyhow::{Context, Result};
 use bitcard_common::bits::Width;
-use bitcard_common::words::{counted, number, percent, quality, time};
+use bitcard_common::words::{counted, number, percent, time};
 use bitcard_proto::{
     Word,
     v1::{self, plan_epoch_response::Event},
 };
-use bitcard_support::settings::Share;
+use bitcard_support::{
+    describe::{EpochFactValue, epoch_facts},
+    settings::Share,
+};
 use serde_json::json;
 
 use super::{
@@ -358,35 +361,14 @@ pub(super) fn list(epochs: &[v1::Epoch]) -> String {
 }
 
 fn describe(epoch: &v1::Epoch) -> String {
-    facts([
-        ("epoch", epoch.id.to_string()),
-        (
-            "state",
-            epoch.state().word() + if epoch.recalled { ", rolled back" } else { "" },
-        ),
-        ("bits", epoch.bits.to_string()),
-        ("documents", number(epoch.documents as f64)),
-        ("objective", epoch.objective().word()),
-        (
-            "leak at depth 1",
-            quality(
-                &epoch.objective().word(),
-                epoch.leak,
-                epoch.lower_bound,
-                epoch.optimal,
-            ),
-        ),
-        (
-            "cost of coarsening",
-            epoch.coarsening_cost.map(number).unwrap_or_default(),
-        ),
-        ("planned", time(Some(epoch.planned_at))),
-        ("activated", time(epoch.activated_at)),
-        ("cards", number(epoch.cards as f64)),
-        (
-            "mean leak of a card",
-            epoch.mean_card_leak.map(number).unwrap_or_default(),
-        ),
-        ("last card expires", time(epoch.last_card_expires_at)),
-    ])
+    let mut lines = vec![("epoch".to_owned(), epoch.id.to_string())];
+    for fact in epoch_facts(epoch) {
+        let value = match fact.value {
+            EpochFactValue::Text(text) | EpochFactValue::State(text) => text,
+            EpochFactValue::Bits(bits) => bits.to_string(),
+            EpochFactValue::Time(seconds) => time(Some(seconds)),
+        };
+        lines.push((fact.label.to_lowercase(), value));
+    }
+    facts(lines)
 }
