@@ -1,6 +1,8 @@
 //! A running enforcer, and what its threads share.
 
 use std::{
+    io,
+    path::Path,
     sync::{
         Arc,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
@@ -17,7 +19,7 @@ use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Checker, Error, Settings,
+    Checker, Error, ErrorKind, Settings,
     check::Tallies,
     decision_log::DecisionLog,
     follow::{self, Follower},
@@ -124,7 +126,7 @@ impl Enforcer {
         let folder = required("cache_dir", &whole.cache_dir)?;
         let log = whole.decision_log.map(DecisionLog::open).transpose()?;
         files::create_private_dir(&folder)?;
-        let lock = FolderLock::take(&folder)?;
+        let lock = lock_cache_folder(&folder)?;
         let (shared, queues) = Shared::new(rules, Strikes::open(&folder), log);
         let (follower, stop) = (
             Follower::new(shared.clone(), &folder, root, settings, context)?,
@@ -168,4 +170,15 @@ impl Drop for Enforcer {
         _ = self.follower.take().map(JoinHandle::join);
         self.shared.log.iter().for_each(DecisionLog::finish);
     }
+}
+
+/// Keeps other enforcers out of the cache folder.
+fn lock_cache_folder(folder: &Path) -> Result<FolderLock, Error> {
+    FolderLock::take(folder).map_err(|error| {
+        let kind = match error.cause.kind() {
+            io::ErrorKind::WouldBlock => ErrorKind::CacheInUse,
+            _ => ErrorKind::Storage,
+        };
+        Error::from_file(kind, error)
+    })
 }

@@ -41,6 +41,6 @@ mod testing;
 pub use bitcard_common::{Pseudonym, Reason};
 pub use check::{Checker, Request, Verdict};
 pub use enforcer::Enforcer;
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use serve::{Address, Server};
 pub use settings::Settings;

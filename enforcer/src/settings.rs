@@ -152,7 +152,7 @@ impl Settings {
         let key = hex::decode(required("root", &self.root)?)
             .ok()
             .and_then(|bytes| bytes[..].try_into().ok());
-        key.ok_or_else(|| Error::new("root is not an Ed25519 key in hex"))
+        key.ok_or_else(|| Error::bad_setting("root is not an Ed25519 key in hex"))
     }
 }
 
@@ -162,7 +162,7 @@ pub(crate) fn required<T: Clone>(name: &str, setting: &Option<T>) -> Result<T, E
             "the setting {name} is missing; pass --config with what `bitcard enforcer add` prints"
         )
     };
-    setting.clone().ok_or_else(|| Error::new(missing()))
+    setting.clone().ok_or_else(|| Error::bad_setting(missing()))
 }
 
 /// The settings that decide what the enforcer does, checked and with their defaults filled in.
@@ -196,7 +196,7 @@ impl TryFrom<&Settings> for Rules {
         let header = |name: &Option<String>, usual| {
             let name = name.as_deref().unwrap_or(usual);
             name.parse()
-                .map_err(|_| Error::new(format!("{name:?} is not the name of a header")))
+                .map_err(|_| Error::bad_setting(format!("{name:?} is not the name of a header")))
         };
         // The cookie outlives the card, so that a reader who returns late can be renewed. Browsers allow 400 days.
         let mut cookie_attributes = "; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax".to_owned();
@@ -285,6 +285,6 @@ impl TryFrom<&Settings> for Rules {
         faults
             .into_iter()
             .find(|fault| fault.0)
-            .map_or(Ok(rules), |fault| Err(Error::new(fault.1)))
+            .map_or(Ok(rules), |fault| Err(Error::bad_setting(fault.1)))
     }
 }

@@ -17,7 +17,7 @@ use super::{
     journal::{Beginning, Journal, ReadError, frame, read_frame},
     replica::{Refusal, Replica, Step},
 };
-use crate::Error;
+use crate::{Error, ErrorKind};
 
 const POLICY: &str = "policy";
 const HEARTBEAT: &str = "heartbeat";
@@ -208,10 +208,11 @@ fn replay(path: &Path, root: VerifyingKey) -> Result<(Replica, Option<Journal>),
             fs::rename(path, aside).map_err(files::at("set aside", path))?;
         }
         Err(error) => {
-            return Err(Error::new(format!(
-                "cannot use {}: {error}",
-                path.display()
-            )));
+            let message = format!("cannot use {}: {error}", path.display());
+            return Err(match error {
+                ReadError::Io(cause) => Error::new(ErrorKind::Storage, message).with_source(cause),
+                _ => Error::new(ErrorKind::CacheTooNew, message),
+            });
         }
     }
     Ok((Replica::new(root), None))

@@ -13,6 +13,8 @@ use serde::{Deserialize, Serialize};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio_util::either::Either;
 
+use crate::{Error, ErrorKind};
+
 /// Written `127.0.0.1:7402` or `unix:/run/bitcard/check.sock`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
@@ -69,25 +71,28 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    pub(super) fn bind(address: &Address) -> io::Result<Self> {
-        Ok(match address {
+    pub(super) fn bind(address: &Address) -> Result<Self, Error> {
+        match address {
             Address::Tcp(wanted) => {
-                let socket = net::listen(*wanted)?;
-                Self {
-                    address: Address::Tcp(socket.local_addr()?),
+                let failed = |error| Error::from_source(ErrorKind::Listen, error);
+                let socket = net::listen(*wanted).map_err(failed)?;
+                let bound = socket.local_addr().map_err(failed)?;
+                Ok(Self {
                     socket: Either::Left(socket),
-                }
+                    address: Address::Tcp(bound),
+                })
             }
             Address::Unix(path) => {
-                let failed = |error: io::Error| {
-                    io::Error::other(format!("cannot listen on {address}: {error}"))
-                };
-                Self {
-                    socket: Either::Right(bind_unix(path).map_err(failed)?),
+                let socket = bind_unix(path).map_err(|error| {
+                    let message = format!("cannot listen on {address}: {error}");
+                    Error::new(ErrorKind::Listen, message).with_source(error)
+                })?;
+                Ok(Self {
+                    socket: Either::Right(socket),
                     address: address.clone(),
-                }
+                })
             }
-        })
+        }
     }
 
     pub(super) async fn accept(&self) -> Socket {

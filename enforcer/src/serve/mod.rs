@@ -61,7 +61,7 @@ impl Server {
             Err(error) => {
                 // Dropping a runtime waits, which the caller's own runtime would not allow.
                 runtime.shutdown_background();
-                return Err(error.into());
+                return Err(error);
             }
         };
         let addresses = (
