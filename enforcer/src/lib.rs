@@ -1,7 +1,8 @@
 //! Checks bitcard cards at the edge.
 //!
-//! An [`Enforcer`] follows the authority on threads of its own and keeps the last good policy on disk. Each thread
-//! that decides takes a [`Checker`] from it. A check waits on no lock, network or disk, and needs no async runtime.
+//! An [`Enforcer`] follows the authority on threads of its own and keeps the last good policy on
+//! disk. Each thread that decides takes a [`Checker`] from it. A check waits on no lock, network or
+//! disk, and needs no async runtime.
 //!
 //! ```no_run
 //! use bitcard_enforcer::{Enforcer, Request, Settings};
@@ -23,7 +24,9 @@
 
 #![warn(missing_docs)]
 
+mod address;
 mod check;
+mod counters;
 mod decision_log;
 mod enforcer;
 mod error;
@@ -32,15 +35,19 @@ mod follow;
 #[doc(hidden)]
 pub mod fuzzing;
 mod renewal;
+mod request;
 mod serve;
 mod settings;
+mod shared;
 mod strikes;
 #[cfg(any(test, feature = "fuzzing"))]
 mod testing;
 
+pub use address::Address;
 pub use bitcard_common::{Pseudonym, Reason};
-pub use check::{Checker, Request, Verdict};
+pub use check::Checker;
 pub use enforcer::Enforcer;
 pub use error::{Error, ErrorKind};
-pub use serve::{Address, Server};
+pub use request::{Request, Verdict};
+pub use serve::Server;
 pub use settings::Settings;

@@ -18,22 +18,31 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
-    run(Arguments::parse()).map_or_else(|error| process::fail(&*error), |()| ExitCode::SUCCESS)
+    match run(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => process::fail(&*error),
+    }
 }
 
-fn run(Arguments { settings, generate }: Arguments) -> Result<(), Box<dyn Error>> {
-    if let Some(manual) = generate {
-        return Ok(manual.print(Arguments::command())?);
+fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
+    if let Some(manual) = arguments.generate {
+        manual.print(Arguments::command())?;
+        return Ok(());
     }
+
     process::start_log(tracing::Level::INFO)?;
     process::keep_files_private();
     process::raise_open_file_limit();
-    let signals = tokio::runtime::Builder::new_current_thread()
+
+    // Signals are caught before the server starts, so that an early one still drains it.
+    let signal_runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let stop = signals.block_on(async { process::stop_signal() })?;
-    let server = Server::start(Enforcer::start(settings)?)?;
-    signals.block_on(stop);
+    let stop_signal = signal_runtime.block_on(async { process::stop_signal() })?;
+
+    let enforcer = Enforcer::start(arguments.settings)?;
+    let server = Server::start(enforcer)?;
+    signal_runtime.block_on(stop_signal);
     server.drain();
     Ok(())
 }

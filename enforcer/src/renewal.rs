@@ -1,4 +1,7 @@
-//! Fetches the successors of cards from the authority, beside the check path.
+//! Asks for the successors of cards without making a check wait.
+//!
+//! A check puts the card in a queue and goes on. The follower takes it from there to the authority.
+//! A later check of the same card finds the answer, and hands the successor to the reader.
 
 use std::{
     sync::{
@@ -9,168 +12,166 @@ use std::{
 };
 
 use arc_swap::ArcSwapOption;
-use bitcard_common::{Reason, Revision, Timestamp, card};
-use bitcard_proto::v1::{RenewRequest, card_service_client::CardServiceClient};
+use bitcard_common::{Revision, Timestamp};
 use bitcard_support::client::Connection;
-use futures_util::StreamExt;
 use tokio::sync::{
     Semaphore, mpsc,
     oneshot::{self, error::TryRecvError},
 };
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::Code;
 
-use crate::enforcer::Shared;
-
-const QUEUE: usize = 1024;
-const AT_ONCE: usize = 16;
+/// The most renewals that wait for their turn.
+const QUEUE_LENGTH: usize = 1024;
+/// The most renewals that are under way at once.
+pub(crate) const MAX_CONCURRENT: usize = 16;
+/// How long one renewal may take.
 pub(crate) const TIME_LIMIT: Duration = Duration::from_secs(5);
 
-/// Why there is no successor.
+/// Why a card has no successor.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Unrenewed {
+pub(crate) enum NotRenewed {
     /// The card is revoked or unknown, its subscription has ended, or a new one would be no better.
     Refused,
+    /// No usable answer came in time. A later attempt may succeed.
     Unavailable,
 }
 
-type Outcome = Result<Arc<str>, Unrenewed>;
-pub(crate) type Jobs = mpsc::Receiver<(String, oneshot::Sender<Outcome>)>;
+/// The text of a card's successor, or why there is none.
+pub(crate) type RenewalResult = Result<Arc<str>, NotRenewed>;
 
+/// A card to renew, and where to send the result.
+pub(crate) struct RenewalJob {
+    pub(crate) card: String,
+    pub(crate) reply: oneshot::Sender<RenewalResult>,
+}
+
+/// The queue of cards to renew, which all of an enforcer's threads share.
 pub(crate) struct Renewals {
-    queue: mpsc::Sender<(String, oneshot::Sender<Outcome>)>,
+    queue: mpsc::Sender<RenewalJob>,
+    /// The connection to the authority, while the stream on it is open.
     pub(crate) connection: ArcSwapOption<Connection>,
-    /// Anyone can make up a card whose key is gone, so those get only a few of the places.
-    pub(crate) unverified: Arc<Semaphore>,
-    /// Renewed, refused and unavailable.
-    outcomes: [AtomicU64; 3],
+    /// Anyone can make up a card whose key is gone, so only a few such cards are renewed at once.
+    pub(crate) unverified_permits: Arc<Semaphore>,
+    renewed: AtomicU64,
+    refused: AtomicU64,
+    unavailable: AtomicU64,
 }
 
 impl Renewals {
-    pub(crate) fn new() -> (Self, Jobs) {
-        let (queue, jobs) = mpsc::channel(QUEUE);
-        (
-            Self {
-                queue,
-                unverified: Semaphore::new(AT_ONCE / 4).into(),
-                connection: ArcSwapOption::empty(),
-                outcomes: Default::default(),
-            },
-            jobs,
-        )
+    /// An empty queue, and its receiving end.
+    pub(crate) fn new() -> (Self, mpsc::Receiver<RenewalJob>) {
+        let (queue, jobs) = mpsc::channel(QUEUE_LENGTH);
+        let renewals = Self {
+            queue,
+            connection: ArcSwapOption::empty(),
+            unverified_permits: Arc::new(Semaphore::new(MAX_CONCURRENT / 4)),
+            renewed: AtomicU64::new(0),
+            refused: AtomicU64::new(0),
+            unavailable: AtomicU64::new(0),
+        };
+        (renewals, jobs)
     }
 
-    /// When the queue is full, the receiver is closed at once.
-    pub(crate) fn ask(&self, card: &[u8]) -> oneshot::Receiver<Outcome> {
-        let (answer, answered) = oneshot::channel();
-        _ = self
-            .queue
-            .try_send((String::from_utf8_lossy(card).into(), answer));
-        answered
+    /// Queues a card. When the queue is full, the receiver that this returns is closed at once.
+    pub(crate) fn request(&self, card: &[u8]) -> oneshot::Receiver<RenewalResult> {
+        let (reply, receiver) = oneshot::channel();
+        let card = String::from_utf8_lossy(card).into_owned();
+        _ = self.queue.try_send(RenewalJob { card, reply });
+        receiver
     }
 
-    pub(crate) fn outcomes(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        ["renewed", "refused", "unavailable"]
-            .into_iter()
-            .zip(self.outcomes.iter().map(|count| count.load(Relaxed)))
+    /// Counts a finished renewal.
+    pub(crate) fn count(&self, result: &RenewalResult) {
+        let counter = match result {
+            Ok(_) => &self.renewed,
+            Err(NotRenewed::Refused) => &self.refused,
+            Err(NotRenewed::Unavailable) => &self.unavailable,
+        };
+        counter.fetch_add(1, Relaxed);
     }
-}
 
-pub(crate) async fn serve(shared: Arc<Shared>, jobs: Jobs) {
-    let shared = &shared;
-    let work =
-        ReceiverStream::new(jobs).for_each_concurrent(AT_ONCE, |(card, answer)| async move {
-            let outcome = tokio::time::timeout(TIME_LIMIT, fetch(shared, card))
-                .await
-                .unwrap_or(Err(Unrenewed::Unavailable));
-            shared.renewals.outcomes[outcome.as_ref().map_or_else(|&why| 1 + why as usize, |_| 0)]
-                .fetch_add(1, Relaxed);
-            _ = answer.send(outcome);
-        });
-    work.await;
-}
-
-async fn fetch(shared: &Shared, card: String) -> Outcome {
-    let connection = shared
-        .renewals
-        .connection
-        .load_full()
-        .ok_or(Unrenewed::Unavailable)?;
-    let mut client = CardServiceClient::new(Connection::clone(&connection));
-    let receipt = match client.renew(RenewRequest { card: card.clone() }).await {
-        Ok(answer) => answer.into_inner().receipt.unwrap_or_default(),
-        Err(status)
-            if matches!(
-                status.code(),
-                Code::FailedPrecondition | Code::NotFound | Code::InvalidArgument
-            ) =>
-        {
-            return Err(Unrenewed::Refused);
-        }
-        Err(_) => return Err(Unrenewed::Unavailable),
-    };
-    if receipt.card == card || receipt.card.len() > shared.rules.max_card_length {
-        return Err(Unrenewed::Refused);
-    }
-    // A reader must not trade a card that works here for one that this enforcer is still behind.
-    loop {
-        let policy = shared.policy.load_full().ok_or(Unrenewed::Unavailable)?;
-        match card::verify(receipt.card.as_bytes(), &policy) {
-            Ok(successor) if successor.claims().needs <= policy.revision() => {
-                return Ok(receipt.card.into());
-            }
-            Ok(_) | Err(Reason::Behind) => tokio::time::sleep(Duration::from_millis(20)).await,
-            Err(_) => return Err(Unrenewed::Unavailable),
-        }
+    /// The label of each outcome in the metrics, with its count.
+    pub(crate) fn totals(&self) -> [(&'static str, u64); 3] {
+        [
+            ("renewed", self.renewed.load(Relaxed)),
+            ("refused", self.refused.load(Relaxed)),
+            ("unavailable", self.unavailable.load(Relaxed)),
+        ]
     }
 }
 
-/// Where one checker stands with one card's successor.
+/// How far one checker has got with renewing one card. Most cached cards are not due, so the
+/// attempt is boxed to keep their entries small.
 #[derive(Default)]
-pub(crate) struct Renewal(Option<Box<Asked>>);
+pub(crate) struct CardRenewal(Option<Box<RenewalAttempt>>);
 
-struct Asked {
-    answer: Option<oneshot::Receiver<Outcome>>,
-    successor: Option<Arc<str>>,
-    at: Timestamp,
-    again_at: Timestamp,
-    urgent: Option<Revision>,
-}
-
-impl Renewal {
-    /// The successor once it is here. `urgent` is the policy's revision when the card is superseded or recalled:
-    /// a later one can outdate the successor too, so it is asked for again.
+impl CardRenewal {
+    /// The card's successor, once it has arrived. Asks for it if that is due, and never waits.
+    ///
+    /// `outdated_under` is the policy's revision when the card is superseded or recalled. A later
+    /// revision can outdate the successor too, so it is then asked for again.
     pub(crate) fn successor(
         &mut self,
         renewals: &Renewals,
         card: &[u8],
-        urgent: Option<Revision>,
+        outdated_under: Option<Revision>,
         now: Timestamp,
     ) -> Option<Arc<str>> {
-        let over =
-            |asked: &Asked| now >= asked.again_at || asked.urgent != urgent && now > asked.at;
-        let asked = match self.0.take() {
-            Some(asked) if asked.answer.is_some() || !over(&asked) => asked,
-            _ => Box::new(Asked {
-                answer: Some(renewals.ask(card)),
+        let attempt = match self.0.take() {
+            Some(attempt) if !attempt.is_spent(outdated_under, now) => attempt,
+            _ => Box::new(RenewalAttempt {
+                reply: Some(renewals.request(card)),
                 successor: None,
-                at: now,
-                again_at: now,
-                urgent,
+                started_at: now,
+                retry_at: now,
+                outdated_under,
             }),
         };
-        let asked = self.0.insert(asked);
-        let outcome = match asked.answer.as_mut().map(oneshot::Receiver::try_recv) {
-            None | Some(Err(TryRecvError::Empty)) => return asked.successor.clone(),
-            Some(answer) => answer.unwrap_or(Err(Unrenewed::Unavailable)),
+        let attempt = self.0.insert(attempt);
+
+        attempt.collect_reply(now);
+        attempt.successor.clone()
+    }
+}
+
+/// One request for a card's successor, and its result.
+struct RenewalAttempt {
+    /// Where the result will arrive. It is `None` once it has.
+    reply: Option<oneshot::Receiver<RenewalResult>>,
+    successor: Option<Arc<str>>,
+    started_at: Timestamp,
+    /// When the result is too old to use.
+    retry_at: Timestamp,
+    /// What [`CardRenewal::successor`] was given when the attempt started.
+    outdated_under: Option<Revision>,
+}
+
+impl RenewalAttempt {
+    /// Whether it is time for a new attempt. Changes of policy cause at most one a second.
+    fn is_spent(&self, outdated_under: Option<Revision>, now: Timestamp) -> bool {
+        if self.reply.is_some() {
+            return false;
+        }
+        now >= self.retry_at || (self.outdated_under != outdated_under && now > self.started_at)
+    }
+
+    /// Takes the result, if it has arrived.
+    fn collect_reply(&mut self, now: Timestamp) {
+        let Some(reply) = &mut self.reply else {
+            return;
         };
-        let rest = match outcome {
-            Ok(_) => 300,
-            Err(Unrenewed::Refused) => 60,
-            Err(Unrenewed::Unavailable) => 2,
+        let result = match reply.try_recv() {
+            Ok(result) => result,
+            Err(TryRecvError::Closed) => Err(NotRenewed::Unavailable),
+            Err(TryRecvError::Empty) => return,
         };
-        (asked.answer, asked.successor, asked.again_at) =
-            (None, outcome.ok(), now.plus(Duration::from_secs(rest)));
-        asked.successor.clone()
+
+        let pause = match result {
+            Ok(_) => Duration::from_secs(300),
+            Err(NotRenewed::Refused) => Duration::from_secs(60),
+            Err(NotRenewed::Unavailable) => Duration::from_secs(2),
+        };
+        self.reply = None;
+        self.successor = result.ok();
+        self.retry_at = now.plus(pause);
     }
 }

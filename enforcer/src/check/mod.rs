@@ -1,154 +1,118 @@
-//! The check path: a request in, a verdict out, and whatever follows from it left in queues.
+//! The check: a request goes in, and a verdict comes out.
+//!
+//! A check loads the current policy, parses the target, finds the card in its cache or verifies it,
+//! and decides. Whatever follows from the decision (a log line, a strike, a renewal) is left in a
+//! queue for another thread, so a check never waits on the network or the disk.
 
-mod cards;
-mod request;
-mod tally;
+mod card_cache;
+mod steps;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 
-use bitcard_common::{
-    Reason, Timestamp,
-    card::{self, Claims, VerifiedCard},
-    decision::{CheckContext, Decision, ValidCard, decide},
-    path::Target,
-    policy::{EpochMark, Policy},
-};
-use bitcard_proto::v1::Denial;
-pub use request::{Request, Verdict};
-pub(crate) use tally::Tallies;
+use bitcard_common::{Reason, Timestamp, card::Claims, decision::decide};
 
-use self::{cards::Cards, tally::Tally};
-use crate::{enforcer::Shared, renewal::Renewal};
+use self::{card_cache::CardCache, steps::CheckSteps};
+use crate::{Request, Verdict, counters::ReasonCounters, shared::Shared};
 
 /// Decides requests on one thread.
 pub struct Checker {
     pub(crate) shared: Arc<Shared>,
-    cards: Cards,
-    tally: Arc<Tally>,
+    cards: CardCache,
+    counters: Arc<ReasonCounters>,
 }
 
-/// Whether a decision counts, or is only looked at.
+/// Whether a decision has effects.
 #[derive(Clone, Copy, PartialEq)]
-enum Mode {
-    Check,
-    Peek,
+enum CheckMode {
+    /// The decision is counted and logged, and may cause a strike, a report or a renewal.
+    Real,
+    /// The decision is only looked at.
+    DryRun,
 }
 
 impl Checker {
     pub(crate) fn new(shared: Arc<Shared>) -> Self {
         Self {
-            cards: Cards::new(shared.rules.card_cache_bytes),
-            tally: shared.tallies.open(),
+            cards: CardCache::new(shared.settings.card_cache_bytes),
+            counters: shared.counters.register(),
             shared,
         }
     }
 
-    /// Decides. For a card that it has seen and a plainly spelt path, it allocates nothing.
+    /// Decides a request. For a card that this checker has seen and a plainly spelt path, it
+    /// allocates nothing.
     #[inline]
     pub fn check(&mut self, request: &Request<'_>) -> Verdict {
-        self.judge(request, bitcard_support::now(), Mode::Check)
+        self.check_at(request, bitcard_support::now(), CheckMode::Real)
     }
 
-    /// The same decision, with no count, log line, strike or renewal.
-    pub(crate) fn peek(&mut self, request: &Request<'_>) -> Verdict {
-        self.judge(request, bitcard_support::now(), Mode::Peek)
+    /// Gives the same decision as [`Self::check`], with no count, log line, strike or renewal.
+    pub(crate) fn dry_run(&mut self, request: &Request<'_>) -> Verdict {
+        self.check_at(request, bitcard_support::now(), CheckMode::DryRun)
     }
 
-    /// Whether the card is good here and now, whatever it opens.
-    pub(crate) fn admit(&mut self, text: &[u8]) -> Result<(), Reason> {
-        let (shared, now, mut unusable) = (&self.shared, bitcard_support::now(), None);
-        let held = shared.policy.load();
-        let policy = shared.usable(&held, now)?;
-        let (card, _) = recall(shared, &mut self.cards, policy, text, now, &mut unusable)?;
-        pass(shared, policy, card, now).map(drop)
+    /// Checks that a card is good here and now, whatever it opens.
+    pub(crate) fn validate_card(&mut self, text: &[u8]) -> Result<(), Reason> {
+        let now = bitcard_support::now();
+        let loaded = self.shared.policy.load();
+        let steps = CheckSteps::new(&self.shared, &loaded, now)?;
+
+        let mut uncached = None;
+        let found = steps.find_card(text, &mut self.cards, &mut uncached)?;
+        steps.validate(found.card)?;
+        Ok(())
     }
 
-    fn judge(&mut self, request: &Request<'_>, now: Timestamp, mode: Mode) -> Verdict {
-        let Self {
-            shared,
-            cards,
-            tally,
-        } = self;
-        let (rules, held) = (&shared.rules, shared.policy.load());
-        let conclude = |reason: Reason, claims: Option<&Claims>| {
-            if mode == Mode::Check {
-                tally.count(reason);
-                shared
-                    .log
-                    .iter()
-                    .for_each(|log| log.record(request, reason, claims, rules.shadow));
-            }
-            let (allowed, customer) = (
-                reason.allows() || rules.shadow,
-                claims.map(|claims| claims.customer),
-            );
-            Verdict {
-                allowed,
-                reason,
-                customer,
-                renewed: None,
-                outdated: false,
-            }
+    fn check_at(&mut self, request: &Request<'_>, now: Timestamp, mode: CheckMode) -> Verdict {
+        let recorder = VerdictRecorder {
+            shared: &self.shared,
+            counters: &self.counters,
+            request,
+            mode,
         };
-        let found = shared
-            .usable(&held, now)
-            .and_then(|policy| Ok((policy, target(shared, policy, request)?)));
-        let (policy, target) = match found {
-            Ok(found) => found,
-            Err(reason) => return conclude(reason, None),
+        let loaded = self.shared.policy.load();
+        let steps = match CheckSteps::new(&self.shared, &loaded, now) {
+            Ok(steps) => steps,
+            Err(reason) => return recorder.conclude(reason, None),
+        };
+        let target = match steps.parse_target(request) {
+            Ok(target) => target,
+            Err(reason) => return recorder.conclude(reason, None),
         };
 
-        let mut unusable = None;
-        let recalled = request.fault.map_or_else(
-            || recall(shared, cards, policy, request.card, now, &mut unusable),
-            Err,
-        );
-        let (card, renewal) = match recalled {
-            Ok((card, renewal)) => (Ok(card), renewal),
-            Err(reason) => (Err(reason), None),
+        // A bad card does not end the check, because a public path needs none.
+        let mut uncached = None;
+        let found = match request.card_error {
+            Some(reason) => Err(reason),
+            None => steps.find_card(request.card, &mut self.cards, &mut uncached),
         };
-        let pass = card.and_then(|card| pass(shared, policy, card, now));
-        let decision = decide(policy, &target, pass);
-        let Ok(claims) = card.map(VerifiedCard::claims) else {
-            return Verdict {
-                outdated: decision.reason == Reason::UnknownKey,
-                ..conclude(decision.reason, None)
-            };
+        let valid = match &found {
+            Ok(found) => steps.validate(found.card),
+            Err(reason) => Err(*reason),
         };
+        let decision = decide(steps.policy, &target, valid);
 
-        let superseded = policy
-            .standing(claims.customer)
-            .is_some_and(|held| claims.id < held.superseded_before);
-        let mark = policy.epoch(claims.epoch).map(|epoch| epoch.header().mark);
-        let mut verdict = conclude(decision.reason, Some(claims));
-        verdict.outdated = match decision.reason {
-            Reason::Expired | Reason::UnknownEpoch | Reason::UnknownKey | Reason::Superseded => {
-                true
-            }
-            Reason::NotOnCard | Reason::BeyondHorizon => {
-                superseded || mark == Some(EpochMark::Recalled)
-            }
-            _ => false,
+        let Ok(found) = found else {
+            let mut verdict = recorder.conclude(decision.reason, None);
+            verdict.renewal_may_help = decision.reason == Reason::UnknownKey;
+            return verdict;
         };
-        if mode == Mode::Peek {
+        let claims = found.card.claims();
+        let status = steps.card_status(claims);
+        let mut verdict = recorder.conclude(decision.reason, Some(claims));
+        verdict.renewal_may_help = status.renewal_may_help(decision.reason);
+        if mode == CheckMode::DryRun {
             return verdict;
         }
+
         if !decision.reason.allows() {
-            let strikes = !(request.incidental || superseded || rules.shadow);
-            denied(shared, policy, claims, decision, strikes.then_some(now));
+            steps.strike_if_due(request, claims, status, decision);
+            steps.report_denial_if_wanted(claims, status, decision);
         }
-        let urgent = superseded || mark == Some(EpochMark::Recalled);
-        if let Some(renewal) =
-            renewal.filter(|_| pass.is_ok() && (urgent || now >= claims.renews_at()))
-        {
-            verdict.renewed = renewal.successor(
-                &shared.renewals,
-                request.card,
-                urgent.then(|| policy.revision()),
-                now,
-            );
+        if valid.is_ok() {
+            verdict.renewed = steps.renew_if_due(request.card, found, status);
         }
         verdict
     }
@@ -156,96 +120,37 @@ impl Checker {
 
 impl Drop for Checker {
     fn drop(&mut self) {
-        self.shared.tallies.close(&self.tally);
+        self.shared.counters.unregister(&self.counters);
     }
 }
 
-#[inline]
-fn target<'a>(
-    shared: &Shared,
-    policy: &Policy,
-    request: &Request<'a>,
-) -> Result<Target<'a>, Reason> {
-    let written = request.target?;
-    let is_slash = |three: &[u8]| three.eq_ignore_ascii_case(b"%2f");
-    if shared.rules.deny_encoded_slashes && request.path().windows(3).any(is_slash) {
-        return Err(Reason::BadTarget);
-    }
-    let host = Some(request.host).filter(|host| policy.layout().hosts && !host.is_empty());
-    Target::parse(host, written).map_err(|_| Reason::BadTarget)
+/// The one way out of a check, so that every decision is counted and logged once.
+struct VerdictRecorder<'a> {
+    shared: &'a Shared,
+    counters: &'a ReasonCounters,
+    request: &'a Request<'a>,
+    mode: CheckMode,
 }
 
-#[inline]
-fn pass<'a>(
-    shared: &Shared,
-    policy: &'a Policy,
-    card: &'a VerifiedCard,
-    now: Timestamp,
-) -> Result<ValidCard<'a>, Reason> {
-    let rules = &shared.rules;
-    let pass = ValidCard::new(
-        policy,
-        card,
-        &CheckContext {
-            now,
-            leeway: rules.leeway,
-            site: Some(&rules.site),
-        },
-    )?;
-    if shared.strikes.closes(policy, card.claims(), now) {
-        Err(Reason::StruckOut)
-    } else {
-        Ok(pass)
-    }
-}
+impl VerdictRecorder<'_> {
+    /// Records the decision, unless this is a dry run, and makes its verdict. `claims` are the
+    /// card's, when its signature is good.
+    #[inline]
+    fn conclude(&self, reason: Reason, claims: Option<&Claims>) -> Verdict {
+        let shadow = self.shared.settings.shadow;
+        if self.mode == CheckMode::Real {
+            self.counters.count(reason);
+            if let Some(log) = &self.shared.decision_log {
+                log.record(self.request, reason, claims, shadow);
+            }
+        }
 
-/// The card as it was verified before, or else verified now. Only one that is good today enters the cache, so no
-/// flood of forged, expired or revoked cards can push out the readers' own. Any other is put in `unusable`.
-#[inline]
-fn recall<'a>(
-    shared: &Shared,
-    cards: &'a mut Cards,
-    policy: &Policy,
-    text: &[u8],
-    now: Timestamp,
-    unusable: &'a mut Option<VerifiedCard>,
-) -> Result<(&'a VerifiedCard, Option<&'a mut Renewal>), Reason> {
-    let slot = match cards.find(text) {
-        Some(slot) => slot,
-        None if text.is_empty() => return Err(Reason::NoCard),
-        None if text.len() > shared.rules.max_card_length => return Err(Reason::OversizedCard),
-        None => match card::verify(text, policy)? {
-            card if pass(shared, policy, &card, now).is_ok() => cards.insert(text, card),
-            card => return Ok((unusable.insert(card), None)),
-        },
-    };
-    let entry = cards.entry(slot);
-    Ok((&entry.card, Some(&mut entry.renewal)))
-}
-
-/// Notes what a denial means to the authority. `strike_at` is `None` where it may give no strike.
-fn denied(
-    shared: &Shared,
-    policy: &Policy,
-    claims: &Claims,
-    decision: Decision,
-    strike_at: Option<Timestamp>,
-) {
-    let unpaid = matches!(decision.reason, Reason::NotOnCard | Reason::BeyondHorizon);
-    if let (true, Some(document), Some(now)) = (unpaid, decision.document, strike_at) {
-        shared.strikes.give(policy, claims, document, now);
-    }
-    let watched = unpaid
-        && policy
-            .epoch(claims.epoch)
-            .is_some_and(|epoch| epoch.header().mark == EpochMark::Watched);
-    if (watched || decision.reason == Reason::UnknownEpoch)
-        && let Ok(room) = shared.denials.try_reserve()
-    {
-        room.send(Denial {
-            card_id: claims.id.0.to_vec().into(),
-            document: decision.document.map(|document| document.0),
-            reason: decision.reason.name().into(),
-        });
+        Verdict {
+            allowed: reason.allows() || shadow,
+            reason,
+            customer: claims.map(|claims| claims.customer),
+            renewed: None,
+            renewal_may_help: false,
+        }
     }
 }

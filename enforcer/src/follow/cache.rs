@@ -1,10 +1,12 @@
-//! The replica together with its folder: what is held here is what a restart starts from.
+//! The replica together with its folder, so that a restart begins with the policy that was held.
 //!
-//! `policy` is the journal, and `heartbeat` the last word that it was current. `inherited-GENERATION-UNTIL` is the
-//! last journal of a generation that a restore has ended, kept until its cards have expired.
+//! In the folder, `policy` is the journal, and `heartbeat` is the authority's last word that the
+//! policy was current. After a restore there are also the journals of earlier generations. The
+//! names and the contents of these files are a released format.
 
 use std::{
-    fs, io,
+    fs::{self, File},
+    io,
     path::{Path, PathBuf},
 };
 
@@ -14,227 +16,294 @@ use bitcard_support::files::{self, Draft};
 use ed25519_dalek::VerifyingKey;
 
 use super::{
-    journal::{Beginning, Journal, ReadError, frame, read_frame},
-    replica::{Refusal, Replica, Step},
+    inherited::InheritedJournal,
+    journal::{Journal, JournalDraft, ReplayError, encode_record, read_record},
+    replica::{AcceptedPiece, PieceOutcome, RefusalReason, Replica},
 };
 use crate::{Error, ErrorKind};
 
-const POLICY: &str = "policy";
-const HEARTBEAT: &str = "heartbeat";
+const POLICY_FILE: &str = "policy";
+const HEARTBEAT_FILE: &str = "heartbeat";
 
-pub(super) struct Cache {
+/// A replica that writes each piece that it accepts to disk.
+pub(super) struct PolicyCache {
     pub(super) replica: Replica,
     folder: PathBuf,
+    /// The file that changes are appended to. There is none before the first snapshot, or between
+    /// a failed write and the next snapshot.
     journal: Option<Journal>,
-    beginning: Option<Beginning>,
-    /// Why the disk lacks what is held.
+    /// The journal's replacement, while a snapshot is arriving.
+    draft: Option<JournalDraft>,
+    /// Why the disk lacks the replica's policy, if it does.
     pub(super) disk_error: Option<String>,
 }
 
-impl Cache {
+impl PolicyCache {
+    /// Rebuilds the replica from the files in `folder`, verifying them as it would the stream.
     pub(super) fn open(folder: &Path, root: VerifyingKey, now: Timestamp) -> Result<Self, Error> {
-        for (_, path) in listing(folder).filter(|(name, _)| name.starts_with(Draft::PREFIX)) {
-            _ = fs::remove_file(path);
+        remove_drafts(folder);
+
+        let (mut replica, journal) = load_journal(&folder.join(POLICY_FILE), root)?;
+        if let Some(policy) = replica.policy_mut() {
+            load_inheritance(policy, folder, root, now)?;
         }
-        let mut earlier: Option<(Policy, Timestamp)> = None;
-        let mut succeed = |policy: &mut Policy, until| {
-            let generation = policy.revision().generation;
-            if let Some((old, until)) = earlier
-                .take()
-                .filter(|(old, _)| old.revision().generation < generation)
-            {
-                policy.inherit(&old, until);
-            }
-            earlier = Some((policy.clone(), until));
-        };
-        let (mut replica, journal) = replay(&folder.join(POLICY), root)?;
-        let current = replica.revision().map(|revision| revision.generation);
-        for (generation, until, path) in inherited(folder) {
-            if until > now && Some(generation) < current {
-                replay(&path, root)?
-                    .0
-                    .held
-                    .iter_mut()
-                    .for_each(|held| succeed(&mut held.policy, until));
-            }
+
+        if let Ok(heartbeat) = read_heartbeat(folder) {
+            _ = replica.accept(&heartbeat);
+            replica.discard_pending();
         }
-        replica
-            .held
-            .iter_mut()
-            .for_each(|held| succeed(&mut held.policy, now));
-        if let Ok((heartbeat, _)) =
-            fs::File::open(folder.join(HEARTBEAT)).and_then(|mut file| read_frame(&mut file))
-        {
-            _ = replica.take(&heartbeat);
-            replica.interrupt();
-        }
+
         Ok(Self {
             replica,
             folder: folder.into(),
             journal,
-            beginning: None,
+            draft: None,
             disk_error: None,
         })
     }
 
-    /// A disk that fails does not stop the enforcer from following: it is reported, and mended by a snapshot.
-    pub(super) fn take(&mut self, piece: &Piece, now: Timestamp) -> Result<Step, Refusal> {
-        let before = self.replica.held.as_ref().map(|held| held.policy.clone());
-        let step = self
-            .replica
-            .take(piece)
-            .inspect_err(|_| self.beginning = None)?;
-        let written = match step {
-            Step::Piece {
-                kind: HeaderKind::Snapshot,
-                first,
-                last,
-            } => {
-                let ended = before
-                    .filter(|_| last)
-                    .and_then(|before| self.inherit(&before, now));
-                self.write_snapshot(piece, first, last, ended)
+    /// Gives a piece to the replica, and writes it if it is accepted.
+    ///
+    /// A disk that fails does not stop the enforcer from following. The failure is reported, and
+    /// mended by a snapshot.
+    pub(super) fn accept(
+        &mut self,
+        piece: &Piece,
+        now: Timestamp,
+    ) -> Result<PieceOutcome, RefusalReason> {
+        let previous = self.replica.policy().cloned();
+        let outcome = match self.replica.accept(piece) {
+            Ok(outcome) => outcome,
+            Err(reason) => {
+                self.draft = None;
+                return Err(reason);
             }
-            Step::Piece { first, last, .. } => self
-                .journal
-                .as_mut()
-                .map_or(Ok(()), |file| file.add(piece, first, last)),
-            Step::Heartbeat { current: true } => {
+        };
+
+        let written = match outcome {
+            PieceOutcome::Accepted(accepted) if accepted.kind == HeaderKind::Snapshot => {
+                let keep_old_as = match &previous {
+                    Some(previous) if accepted.is_last => self.inherit_if_restored(previous, now),
+                    _ => None,
+                };
+                self.write_snapshot_piece(piece, accepted, keep_old_as)
+            }
+            PieceOutcome::Accepted(accepted) => match &mut self.journal {
+                Some(journal) => journal.append(piece, accepted),
+                None => Ok(()),
+            },
+            PieceOutcome::Heartbeat { is_current: true } => {
                 // It only makes a restarted enforcer look fresher, so it may be lost.
-                _ = fs::write(self.folder.join(HEARTBEAT), frame(piece));
+                _ = fs::write(self.folder.join(HEARTBEAT_FILE), encode_record(piece));
                 Ok(())
             }
-            _ => Ok(()),
+            PieceOutcome::Heartbeat { is_current: false } | PieceOutcome::Ignored => Ok(()),
         };
-        self.note(written);
-        Ok(step)
+        if let Err(error) = written {
+            self.abandon_journal(&error);
+        }
+        Ok(outcome)
     }
 
-    /// Makes what is held durable.
+    /// Makes the replica's policy durable.
     pub(super) fn sync(&mut self) {
-        let synced = self.journal.as_mut().map_or(Ok(()), Journal::sync);
-        self.note(synced);
+        let Some(journal) = &mut self.journal else {
+            return;
+        };
+        if let Err(error) = journal.sync() {
+            self.abandon_journal(&error);
+        }
     }
 
-    pub(super) fn interrupt(&mut self) {
-        self.replica.interrupt();
-        self.beginning = None;
+    /// Drops an update that has arrived only in part.
+    pub(super) fn discard_pending(&mut self) {
+        self.replica.discard_pending();
+        self.draft = None;
     }
 
+    /// Whether a snapshot would mend the journal, or make it much quicker to replay.
     pub(super) fn wants_snapshot(&self) -> bool {
         self.disk_error.is_some() || self.journal.as_ref().is_some_and(Journal::is_long)
     }
 
-    /// Forgets the generations whose cards have all expired. False when there were none.
-    pub(super) fn forget(&mut self, now: Timestamp) -> bool {
-        let forgot = self
-            .replica
-            .held
-            .as_mut()
-            .is_some_and(|held| held.policy.forget_inheritance(now));
-        if forgot {
-            inherited(&self.folder)
-                .into_iter()
-                .filter(|old| old.1 <= now)
-                .for_each(|old| _ = fs::remove_file(old.2));
+    /// Forgets the earlier generations whose cards have all expired, and removes their journals.
+    pub(super) fn forget_expired_generations(&mut self, now: Timestamp) {
+        let Some(policy) = self.replica.policy_mut() else {
+            return;
+        };
+        let forgot_any = policy.forget_inheritance(now);
+        if !forgot_any {
+            return;
         }
-        forgot
+
+        for journal in InheritedJournal::list(&self.folder) {
+            if journal.until <= now {
+                _ = fs::remove_file(journal.path);
+            }
+        }
     }
 
-    /// When a snapshot has begun a new generation, returns the name under which the old journal must be kept.
-    fn inherit(&mut self, before: &Policy, now: Timestamp) -> Option<String> {
-        let (generation, policy) = (
-            before.revision().generation,
-            &mut self.replica.held.as_mut()?.policy,
-        );
-        let until = now.plus(before.longest_lifetime()).plus(MAX_LEEWAY);
-        (generation < policy.revision().generation).then(|| {
-            policy.inherit(before, until);
-            format!("inherited-{generation}-{}", until.0)
-        })
+    /// If a snapshot has begun a new generation, lets it inherit from the previous policy, and
+    /// returns the path at which the old journal must be kept.
+    fn inherit_if_restored(&mut self, previous: &Policy, now: Timestamp) -> Option<PathBuf> {
+        let policy = self.replica.policy_mut()?;
+        let generation = previous.revision().generation;
+        if generation >= policy.revision().generation {
+            return None;
+        }
+
+        let until = now.plus(previous.longest_lifetime()).plus(MAX_LEEWAY);
+        policy.inherit(previous, until);
+        Some(InheritedJournal::path_for(&self.folder, generation, until))
     }
 
-    fn write_snapshot(
+    /// Adds a piece to the draft. At the last one, the draft replaces the journal.
+    fn write_snapshot_piece(
         &mut self,
         piece: &Piece,
-        first: bool,
-        last: bool,
-        ended: Option<String>,
+        accepted: AcceptedPiece,
+        keep_old_as: Option<PathBuf>,
     ) -> io::Result<()> {
-        let path = self.folder.join(POLICY);
-        if first {
-            self.beginning = Some(Beginning::new(&path)?);
+        let path = self.folder.join(POLICY_FILE);
+        if accepted.is_first {
+            self.draft = Some(JournalDraft::create(&path)?);
         }
-        let Some(mut beginning) = self.beginning.take() else {
+        // There is no draft when an earlier piece could not be written.
+        let Some(mut draft) = self.draft.take() else {
             return Ok(());
         };
-        beginning.add(piece)?;
-        if !last {
-            self.beginning = Some(beginning);
+
+        draft.append(piece)?;
+        if !accepted.is_last {
+            self.draft = Some(draft);
             return Ok(());
         }
-        if let Some(kept) = ended
-            .map(|name| self.folder.join(name))
-            .filter(|_| self.journal.is_some())
+
+        if let Some(kept) = keep_old_as
+            && self.journal.is_some()
         {
-            fs::hard_link(&path, &kept).or_else(|_| fs::copy(&path, &kept).map(drop))?;
+            link_or_copy(&path, &kept)?;
         }
-        (self.journal, self.disk_error) = (Some(beginning.commit()?), None);
+        self.journal = Some(draft.commit()?);
+        self.disk_error = None;
         Ok(())
     }
 
-    fn note(&mut self, outcome: io::Result<()>) {
-        if let Err(error) = outcome {
-            tracing::error!(%error, folder = ?self.folder, "cannot keep the policy on disk");
-            self.journal.take().into_iter().for_each(Journal::disown);
-            self.disk_error = Some(error.to_string());
+    /// Gives up the journal after a failed write, because it lacks what the replica holds.
+    fn abandon_journal(&mut self, error: &io::Error) {
+        tracing::error!(%error, folder = ?self.folder, "cannot keep the policy on disk");
+        if let Some(journal) = self.journal.take() {
+            journal.invalidate();
+        }
+        self.disk_error = Some(error.to_string());
+    }
+}
+
+/// Removes the unfinished files that a crash has left.
+fn remove_drafts(folder: &Path) {
+    let Ok(entries) = fs::read_dir(folder) else {
+        return;
+    };
+    for entry in entries.flatten() {
+        let name = entry.file_name();
+        if name.to_string_lossy().starts_with(Draft::PREFIX) {
+            _ = fs::remove_file(entry.path());
         }
     }
 }
 
-/// A damaged file is set aside, and gives an empty replica.
-fn replay(path: &Path, root: VerifyingKey) -> Result<(Replica, Option<Journal>), Error> {
+/// Replays a journal into a new replica. A missing file gives an empty replica and no journal, and
+/// so does a damaged one, which is set aside.
+fn load_journal(path: &Path, root: VerifyingKey) -> Result<(Replica, Option<Journal>), Error> {
     let mut replica = Replica::new(root);
-    match Journal::replay(path, &mut replica) {
+    let error = match Journal::replay(path, &mut replica) {
         Ok(journal) => return Ok((replica, Some(journal))),
-        Err(ReadError::Io(error)) if error.kind() == io::ErrorKind::NotFound => {}
-        Err(ReadError::Damaged(cause)) => {
-            let aside = path.with_extension("damaged");
-            tracing::warn!(
-                cause,
-                ?aside,
-                "the cached policy is damaged, and is set aside"
-            );
-            fs::rename(path, aside).map_err(files::at("set aside", path))?;
+        Err(error) => error,
+    };
+
+    let message = format!("cannot use {}: {error}", path.display());
+    match error {
+        ReplayError::Io(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+        ReplayError::Damaged(cause) => set_aside(path, &cause)?,
+        ReplayError::Io(cause) => {
+            return Err(Error::new(ErrorKind::Storage, message).with_source(cause));
         }
-        Err(error) => {
-            let message = format!("cannot use {}: {error}", path.display());
-            return Err(match error {
-                ReadError::Io(cause) => Error::new(ErrorKind::Storage, message).with_source(cause),
-                _ => Error::new(ErrorKind::CacheTooNew, message),
-            });
-        }
+        ReplayError::NewerFormat(_) => return Err(Error::new(ErrorKind::CacheTooNew, message)),
     }
     Ok((Replica::new(root), None))
 }
 
-fn listing(folder: &Path) -> impl Iterator<Item = (String, PathBuf)> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.map(|entry| (entry.file_name().to_string_lossy().into(), entry.path()))
+/// Renames a damaged journal, so that it can still be examined.
+fn set_aside(path: &Path, cause: &str) -> Result<(), Error> {
+    let aside = path.with_extension("damaged");
+    tracing::warn!(
+        cause,
+        ?aside,
+        "the cached policy is damaged, and is set aside"
+    );
+    fs::rename(path, aside).map_err(files::at("set aside", path))?;
+    Ok(())
 }
 
-/// Oldest first.
-fn inherited(folder: &Path) -> Vec<(u32, Timestamp, PathBuf)> {
-    let parse = |(name, path): (String, PathBuf)| {
-        let (generation, until) = name.strip_prefix("inherited-")?.split_once('-')?;
-        Some((
-            generation.parse().ok()?,
-            Timestamp(until.parse().ok()?),
-            path,
-        ))
-    };
-    let mut found: Vec<_> = listing(folder).filter_map(parse).collect();
-    found.sort();
-    found.dedup_by_key(|old| old.0);
-    found
+/// The last policy of a generation that a restore has ended.
+struct EndedGeneration {
+    policy: Policy,
+    /// When its last card has expired.
+    until: Timestamp,
+}
+
+impl EndedGeneration {
+    /// Lets a policy inherit from this one, if it is of a later generation.
+    fn pass_on_to(&self, heir: &mut Policy) {
+        if self.policy.revision().generation < heir.revision().generation {
+            heir.inherit(&self.policy, self.until);
+        }
+    }
+}
+
+/// Gives `policy` what it had inherited before the restart. Each earlier generation inherits from
+/// the one before it, as it did when its snapshot arrived.
+fn load_inheritance(
+    policy: &mut Policy,
+    folder: &Path,
+    root: VerifyingKey,
+    now: Timestamp,
+) -> Result<(), Error> {
+    let mut previous: Option<EndedGeneration> = None;
+    for journal in InheritedJournal::list(folder) {
+        if journal.until <= now || journal.generation >= policy.revision().generation {
+            continue;
+        }
+        let (replica, _) = load_journal(&journal.path, root)?;
+        let Some(mut last) = replica.current else {
+            continue;
+        };
+
+        if let Some(previous) = &previous {
+            previous.pass_on_to(&mut last.policy);
+        }
+        previous = Some(EndedGeneration {
+            policy: last.policy,
+            until: journal.until,
+        });
+    }
+
+    if let Some(previous) = &previous {
+        previous.pass_on_to(policy);
+    }
+    Ok(())
+}
+
+fn read_heartbeat(folder: &Path) -> io::Result<Piece> {
+    let mut file = File::open(folder.join(HEARTBEAT_FILE))?;
+    Ok(read_record(&mut file)?.piece)
+}
+
+/// Gives a file a second name, or copies it where that cannot be done.
+fn link_or_copy(from: &Path, to: &Path) -> io::Result<()> {
+    let linked = fs::hard_link(from, to);
+    if linked.is_err() {
+        fs::copy(from, to)?;
+    }
+    Ok(())
 }

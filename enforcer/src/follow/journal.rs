@@ -1,8 +1,17 @@
-//! A policy file: a snapshot and the changes after it, as the signed bytes that the authority sent.
+//! The journal: a file with a snapshot and the changes after it, as the signed bytes that the
+//! authority sent.
 //!
-//! It is a magic line, the format as four big-endian bytes, and as eight the length that is known to be complete.
-//! Then come the stream's messages, each after its length as four bytes. A fault within the complete length is damage.
-//! One past it is a write that was cut off, and was never acknowledged.
+//! Its layout is a released format. Numbers are big-endian.
+//!
+//! | bytes | content |
+//! |---|---|
+//! | 15 | the magic line |
+//! | 4 | the format |
+//! | 8 | the synced length: how much of the file is known to be complete |
+//! | the rest | records, each a length in four bytes and then one message of the stream |
+//!
+//! A bad record within the synced length is damage. One past it is a write that was cut off, and
+//! was never acknowledged.
 
 use std::{
     fs::{File, OpenOptions},
@@ -13,170 +22,242 @@ use std::{
 
 use bitcard_proto::v1::{SubscribeResponse, subscribe_response::Piece};
 use bitcard_support::files::Draft;
+use bytes::Bytes;
 use prost::Message;
 
-use super::replica::{Replica, Step};
+use super::replica::{AcceptedPiece, PieceOutcome, Replica};
 
 const MAGIC: &[u8; 15] = b"bitcard policy\n";
 const FORMAT: u32 = 1;
-const LENGTH_AT: u64 = MAGIC.len() as u64 + 4;
-const START: u64 = LENGTH_AT + 8;
-/// gRPC carries no longer message.
-const MAX_MESSAGE: u32 = 4 << 20;
+const SYNCED_LENGTH_OFFSET: u64 = MAGIC.len() as u64 + 4;
+const FIRST_RECORD_OFFSET: u64 = SYNCED_LENGTH_OFFSET + 8;
+/// gRPC carries no longer message, so a longer record is garbled.
+const MAX_MESSAGE_BYTES: u32 = 4 << 20;
 /// Replaying changes costs a signature each, so past this many a snapshot is asked for.
 const MAX_CHANGES: usize = 4000;
+/// A snapshot is also asked for when the changes take more than this and more than the snapshot.
+const MAX_CHANGE_BYTES: u64 = 8 << 20;
 
+/// Why a journal cannot be replayed.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum ReadError {
+pub(super) enum ReplayError {
     #[error(
         "it has format {0}, and this version knows up to {FORMAT}; use a newer bitcard-enforcer"
     )]
-    Newer(u32),
+    NewerFormat(u32),
     #[error("{0}")]
     Damaged(String),
     #[error(transparent)]
     Io(#[from] io::Error),
 }
 
-/// A snapshot that is being written. It replaces the file only once it is whole.
-pub(super) struct Beginning(BufWriter<Draft>);
+/// A new journal whose snapshot is being written. It replaces the old file only once it is whole.
+pub(super) struct JournalDraft(BufWriter<Draft>);
 
-impl Beginning {
-    pub(super) fn new(path: &Path) -> io::Result<Self> {
-        let mut out = BufWriter::new(Draft::new(path).map_err(io::Error::other)?);
-        out.write_all(&[&MAGIC[..], &FORMAT.to_be_bytes(), &[0; 8]].concat())?;
-        Ok(Self(out))
+impl JournalDraft {
+    pub(super) fn create(path: &Path) -> io::Result<Self> {
+        let draft = Draft::new(path).map_err(io::Error::other)?;
+        let mut output = BufWriter::new(draft);
+        output.write_all(MAGIC)?;
+        output.write_all(&FORMAT.to_be_bytes())?;
+        // The synced length is filled in by `commit`.
+        output.write_all(&0_u64.to_be_bytes())?;
+        Ok(Self(output))
     }
 
-    pub(super) fn add(&mut self, piece: &Piece) -> io::Result<()> {
-        self.0.write_all(&frame(piece))
+    pub(super) fn append(&mut self, piece: &Piece) -> io::Result<()> {
+        self.0.write_all(&encode_record(piece))
     }
 
+    /// Puts the file in place, durably.
     pub(super) fn commit(self) -> io::Result<Journal> {
-        let mut file = self.0.into_inner()?.commit().map_err(io::Error::other)?;
+        let draft = self.0.into_inner()?;
+        let mut file = draft.commit().map_err(io::Error::other)?;
         let end = file.stream_position()?;
+
         let mut journal = Journal {
             file,
-            snapshot: end,
-            complete: end,
-            end,
+            snapshot_end: end,
+            complete_end: end,
+            written_end: end,
             changes: 0,
         };
-        journal.sync().map(|()| journal)
+        journal.sync()?;
+        Ok(journal)
     }
 }
 
+/// A journal that is open for more changes.
 pub(super) struct Journal {
     file: File,
-    /// Where the snapshot ends, where the last whole change does, and where the bytes do.
-    snapshot: u64,
-    complete: u64,
-    end: u64,
+    /// The offset at which the snapshot ends.
+    snapshot_end: u64,
+    /// The offset at which the last whole update ends.
+    complete_end: u64,
+    /// The offset at which the file ends. It is past `complete_end` while a change is unfinished.
+    written_end: u64,
+    /// How many whole changes follow the snapshot.
     changes: usize,
 }
 
 impl Journal {
-    /// Gives the file to an empty replica.
-    pub(super) fn replay(path: &Path, replica: &mut Replica) -> Result<Self, ReadError> {
+    /// Gives the file's pieces to an empty replica, and cuts off an unfinished change.
+    pub(super) fn replay(path: &Path, replica: &mut Replica) -> Result<Self, ReplayError> {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
         let mut input = BufReader::with_capacity(1 << 16, &file);
-        let damaged = |why: &dyn ToString| ReadError::Damaged(why.to_string());
-        let (Ok(magic), Ok(format), Ok(length)) =
-            (array(&mut input), array(&mut input), array(&mut input))
-        else {
-            return Err(damaged(&"it ends too early"));
+        let synced_length = read_synced_length(&mut input)?;
+
+        let replayed = replay_records(&mut input, replica);
+        replica.discard_pending();
+        let ends = &replayed.update_ends;
+        let Some(&snapshot_end) = ends.first() else {
+            return Err(ReplayError::Damaged(replayed.stopped_because));
         };
-        match u32::from_be_bytes(format) {
-            FORMAT if magic == *MAGIC => {}
-            newer @ 2..=1000 if magic == *MAGIC => return Err(ReadError::Newer(newer)),
-            _ => return Err(damaged(&"it is not a policy file")),
+        let complete_end = ends.last().copied().unwrap_or(snapshot_end);
+        if complete_end < synced_length {
+            return Err(ReplayError::Damaged(replayed.stopped_because));
         }
-        let (mut at, mut ends) = (START, Vec::new());
-        let fault = loop {
-            let Ok((piece, size)) = read_frame(&mut input) else {
-                break damaged(&"it is cut short or garbled");
-            };
-            at += size;
-            match replica.take(&piece) {
-                Ok(Step::Piece { last, .. }) => ends.extend(last.then_some(at)),
-                Ok(_) => break damaged(&"its changes are out of order"),
-                Err(refusal) => break damaged(&refusal),
-            }
-        };
-        replica.interrupt();
-        let Some((&snapshot, &complete)) = ends
-            .first()
-            .zip(ends.last())
-            .filter(|(_, end)| **end >= u64::from_be_bytes(length))
-        else {
-            return Err(fault);
-        };
-        file.set_len(complete)?;
+
+        file.set_len(complete_end)?;
         Ok(Self {
             file,
-            snapshot,
-            complete,
-            end: complete,
+            snapshot_end,
+            complete_end,
+            written_end: complete_end,
             changes: ends.len() - 1,
         })
     }
 
-    /// The header of a change writes over any change that was left unfinished.
-    pub(super) fn add(&mut self, piece: &Piece, first: bool, last: bool) -> io::Result<()> {
-        if first && self.end != self.complete {
-            self.file.set_len(self.complete)?;
-            self.end = self.complete;
+    /// Appends a piece of a change. A header writes over any change that was left unfinished.
+    pub(super) fn append(&mut self, piece: &Piece, accepted: AcceptedPiece) -> io::Result<()> {
+        if accepted.is_first && self.written_end != self.complete_end {
+            self.file.set_len(self.complete_end)?;
+            self.written_end = self.complete_end;
         }
-        self.file.seek(SeekFrom::Start(self.end))?;
-        self.file.write_all(&frame(piece))?;
-        self.end = self.file.stream_position()?;
-        if last {
-            (self.complete, self.changes) = (self.end, self.changes + 1);
+
+        self.file.seek(SeekFrom::Start(self.written_end))?;
+        self.file.write_all(&encode_record(piece))?;
+        self.written_end = self.file.stream_position()?;
+
+        if accepted.is_last {
+            self.complete_end = self.written_end;
+            self.changes += 1;
         }
         Ok(())
     }
 
-    /// The length follows the data to the disk, so it never claims more than is there.
+    /// Makes the whole changes durable. The synced length follows the data to the disk, so it never
+    /// claims more than is there.
     pub(super) fn sync(&mut self) -> io::Result<()> {
         self.file.sync_data()?;
-        self.file
-            .write_all_at(&self.complete.to_be_bytes(), LENGTH_AT)
+        self.write_synced_length(self.complete_end)
     }
 
-    /// Marks the file as lacking changes, so that a restart does not go back to it. It needs no free space.
-    pub(super) fn disown(self) {
-        _ = self
-            .file
-            .write_all_at(&u64::MAX.to_be_bytes(), LENGTH_AT)
-            .and_then(|()| self.file.sync_data());
+    /// Marks the file as lacking changes, so that a restart does not go back to it. That needs no
+    /// free space: the file claims a length that it can never have.
+    pub(super) fn invalidate(self) {
+        let marked = self.write_synced_length(u64::MAX);
+        if marked.is_ok() {
+            _ = self.file.sync_data();
+        }
     }
 
+    /// Whether so many changes have gathered that a snapshot should replace them.
     pub(super) fn is_long(&self) -> bool {
-        self.changes > MAX_CHANGES || self.complete - self.snapshot > self.snapshot.max(8 << 20)
+        let change_bytes = self.complete_end - self.snapshot_end;
+        self.changes > MAX_CHANGES || change_bytes > self.snapshot_end.max(MAX_CHANGE_BYTES)
+    }
+
+    fn write_synced_length(&self, length: u64) -> io::Result<()> {
+        self.file
+            .write_all_at(&length.to_be_bytes(), SYNCED_LENGTH_OFFSET)
     }
 }
 
-pub(super) fn frame(piece: &Piece) -> Vec<u8> {
-    let mut frame = (piece.encoded_len() as u32).to_be_bytes().to_vec();
-    piece.encode(&mut frame);
-    frame
+/// Reads all that comes before the records, checks the format, and returns the synced length.
+fn read_synced_length(input: &mut impl Read) -> Result<u64, ReplayError> {
+    let too_short = |_| ReplayError::Damaged("it ends too early".into());
+    let magic = read_array(input).map_err(too_short)?;
+    let format = u32::from_be_bytes(read_array(input).map_err(too_short)?);
+    let synced_length = u64::from_be_bytes(read_array(input).map_err(too_short)?);
+
+    // A format that is far ahead is more likely damage than a later release.
+    if magic != *MAGIC || !(FORMAT..=1000).contains(&format) {
+        return Err(ReplayError::Damaged("it is not a policy file".into()));
+    }
+    if format > FORMAT {
+        return Err(ReplayError::NewerFormat(format));
+    }
+    Ok(synced_length)
 }
 
-/// A piece, and how many bytes it took.
-pub(super) fn read_frame(input: &mut impl Read) -> io::Result<(Piece, u64)> {
-    let length = Some(u32::from_be_bytes(array(input)?)).filter(|&length| length <= MAX_MESSAGE);
-    let mut message = vec![0; length.ok_or(io::ErrorKind::InvalidData)? as usize];
-    input.read_exact(&mut message)?;
-    let size = 4 + message.len() as u64;
-    Ok((
-        SubscribeResponse::decode(bytes::Bytes::from(message))?
-            .piece
-            .ok_or(io::ErrorKind::InvalidData)?,
-        size,
-    ))
+/// How far a journal's records could be replayed.
+struct ReplayedRecords {
+    /// The offset after each whole update. The first is the snapshot's.
+    update_ends: Vec<u64>,
+    /// What was wrong with the next record. The end of the file counts as a record cut short.
+    stopped_because: String,
 }
 
-fn array<const N: usize>(input: &mut impl Read) -> io::Result<[u8; N]> {
+/// Gives records to the replica until one cannot be read or is not accepted.
+fn replay_records(input: &mut impl Read, replica: &mut Replica) -> ReplayedRecords {
+    let mut offset = FIRST_RECORD_OFFSET;
+    let mut update_ends = Vec::new();
+    let stopped_because = loop {
+        let Ok(record) = read_record(input) else {
+            break "it is cut short or garbled".to_owned();
+        };
+        offset += record.size;
+
+        match replica.accept(&record.piece) {
+            Ok(PieceOutcome::Accepted(accepted)) => {
+                if accepted.is_last {
+                    update_ends.push(offset);
+                }
+            }
+            Ok(_) => break "its changes are out of order".to_owned(),
+            Err(reason) => break reason.to_string(),
+        }
+    };
+    ReplayedRecords {
+        update_ends,
+        stopped_because,
+    }
+}
+
+/// A piece as it was read from a file.
+pub(super) struct JournalRecord {
+    pub(super) piece: Piece,
+    /// How many bytes it took there.
+    size: u64,
+}
+
+/// The bytes that stand for a piece in a file.
+pub(super) fn encode_record(piece: &Piece) -> Vec<u8> {
+    let length = piece.encoded_len() as u32;
+    let mut record = length.to_be_bytes().to_vec();
+    piece.encode(&mut record);
+    record
+}
+
+/// Reads what [`encode_record`] wrote.
+pub(super) fn read_record(input: &mut impl Read) -> io::Result<JournalRecord> {
+    let length = u32::from_be_bytes(read_array(input)?);
+    if length > MAX_MESSAGE_BYTES {
+        return Err(io::ErrorKind::InvalidData.into());
+    }
+
+    let mut encoded = vec![0; length as usize];
+    input.read_exact(&mut encoded)?;
+    let message = SubscribeResponse::decode(Bytes::from(encoded))?;
+    Ok(JournalRecord {
+        piece: message.piece.ok_or(io::ErrorKind::InvalidData)?,
+        size: 4 + u64::from(length),
+    })
+}
+
+fn read_array<const N: usize>(input: &mut impl Read) -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
-    input.read_exact(&mut bytes).map(|()| bytes)
+    input.read_exact(&mut bytes)?;
+    Ok(bytes)
 }

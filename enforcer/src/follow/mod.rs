@@ -1,65 +1,70 @@
-//! Follows the authority: connects, takes what arrives, keeps it on disk, and only then publishes and acknowledges.
+//! Follows the authority: receives its policy, keeps that on disk, and shows it to the checkers.
 //!
-//! This runs on a thread of its own, where it may block. Reports and renewals run on one more.
+//! # The stream protocol
+//!
+//! The enforcer keeps one two-way gRPC stream open to a member of the authority. It starts with a
+//! *report* of the revision that it holds. The authority answers with the *changes* that it lacks,
+//! or with a *snapshot* of the whole policy. Each of these updates arrives in *pieces*: a signed
+//! header, and then the parts whose hashes the header lists. A change also names the hash of the
+//! change before it, so none can be skipped. The enforcer applies the parts to a copy of its policy
+//! and appends them to a file. Only when the last part is in, and the copy has the state hash that
+//! the header states, does it sync the file, hand the copy to the checkers and send another report.
+//! That report is the acknowledgement.
+//!
+//! An update that fails a check is dropped whole. Reports then carry a *refusal*, and the authority
+//! tries a snapshot after a pause. Reports also ask for a snapshot when the file has grown long or
+//! cannot be written, and they carry counts, sampled denials and strikes. Strikes are sent again on
+//! each new stream until the authority confirms them.
+//!
+//! When nothing changes, each side still speaks every two seconds. The authority's *heartbeat* is a
+//! signed header without parts, which vouches that a revision is still current. After eight seconds
+//! of silence, or any error, the enforcer connects again and tries the next member first. Checks go
+//! on meanwhile with the last good policy.
+//!
+//! # Who does what
+//!
+//! A piece passes from `subscriber` (the connection) through `publisher` (what others are shown)
+//! and `cache` (the disk) to `replica` (the verification). All of that runs on the follower's own
+//! thread, where it may block. Reports and renewals run on one more.
 
 mod cache;
+mod inherited;
 mod journal;
+mod publisher;
+mod renewer;
 pub(crate) mod replica;
 mod report;
+mod subscriber;
 #[cfg(test)]
 mod tests;
 
-use std::{
-    collections::BTreeMap,
-    path::Path,
-    sync::{Arc, atomic::Ordering::Relaxed},
-    time::Duration,
-};
+use std::{path::Path, sync::Arc, time::Duration};
 
-use bitcard_common::{card, policy::Policy};
-use bitcard_proto::{
-    SILENCE_LIMIT,
-    v1::{self, HeaderKind, stream_service_client::StreamServiceClient, subscribe_response::Piece},
-};
-use bitcard_support::{Backoff, client::Context, now};
+use bitcard_proto::SILENCE_LIMIT;
+use bitcard_support::{client::Context, now};
 use ed25519_dalek::VerifyingKey;
-use futures_util::FutureExt;
-pub(crate) use report::MAX_REPORTED;
-use tokio::{
-    runtime::Runtime,
-    sync::{Mutex, mpsc, watch},
-    task::JoinSet,
-    time::{Instant, timeout, timeout_at},
-};
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Status, Streaming};
+use tokio::runtime::{Builder, Runtime};
 
-use self::{
-    cache::Cache,
-    replica::{Refusal, Step},
-};
+use self::{cache::PolicyCache, publisher::Publisher, subscriber::Subscriber};
 use crate::{
     Error, Settings,
-    enforcer::{Queues, Shared},
-    renewal,
+    shared::{FollowerQueues, Shared},
 };
 
-/// Changes that arrive together share a sync, for at most this long.
-const BATCH: Duration = Duration::from_millis(20);
-const SAVE_INTERVAL: Duration = Duration::from_millis(200);
+/// How often new strikes are written to disk.
+const STRIKE_SAVE_INTERVAL: Duration = Duration::from_millis(200);
+/// Lapsed strikes are forgotten once in this many of those intervals.
+const SAVES_PER_PRUNE: u64 = 50;
 
+/// All of an enforcer's work with the authority and the disk, ready to run on a thread.
 pub(crate) struct Follower {
     shared: Arc<Shared>,
-    cache: Cache,
-    settings: Settings,
-    context: Context,
-    refusal: Option<v1::Refusal>,
-    refusals: u64,
-    standing: watch::Sender<v1::SubscribeRequest>,
-    runtime: Option<Runtime>,
+    subscriber: Subscriber,
+    runtime: Runtime,
 }
 
 impl Follower {
+    /// Loads the policy from `folder` and publishes it. No connection is made yet.
     pub(crate) fn new(
         shared: Arc<Shared>,
         folder: &Path,
@@ -67,261 +72,58 @@ impl Follower {
         settings: Settings,
         context: Context,
     ) -> Result<Self, Error> {
-        let (cache, standing) = (Cache::open(folder, root, now())?, watch::Sender::default());
-        let mut builder = tokio::runtime::Builder::new_multi_thread();
-        let runtime = Some(
-            builder
-                .worker_threads(1)
-                .thread_name("link")
-                .enable_all()
-                .build()?,
-        );
-        let follower = Self {
+        let cache = PolicyCache::open(folder, root, now())?;
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(1)
+            .thread_name("link")
+            .enable_all()
+            .build()?;
+
+        let publisher = Publisher::new(shared.clone(), cache);
+        publisher.publish();
+        Ok(Self {
+            subscriber: Subscriber::new(shared.clone(), publisher, settings, context),
             shared,
-            cache,
-            settings,
-            context,
-            refusal: None,
-            refusals: 0,
-            standing,
             runtime,
-        };
-        follower.publish();
-        Ok(follower)
+        })
     }
 
-    pub(crate) fn run(mut self, queues: Queues, stop: impl Future<Output = ()>) {
-        let Some(runtime) = self.runtime.take() else {
-            return;
-        };
-        runtime.spawn(renewal::serve(self.shared.clone(), queues.renewals));
-        runtime.spawn(keep_strikes(self.shared.clone()));
+    /// Blocks and follows the authority until `stop`, and then saves the strikes.
+    pub(crate) fn run(mut self, queues: FollowerQueues, stop: impl Future<Output = ()>) {
+        let runtime = self.runtime;
+        runtime.spawn(renewer::run(self.shared.clone(), queues.renewals));
+        runtime.spawn(save_strikes_periodically(self.shared.clone()));
         runtime.block_on(async {
             tokio::select! {
-                () = self.follow(Arc::new(Mutex::new(queues.denials))) => {}
+                () = self.subscriber.run(queues.denials) => {}
                 () = stop => {}
             }
         });
+
         runtime.shutdown_timeout(Duration::from_secs(1));
         if let Err(error) = self.shared.strikes.save() {
             tracing::error!(%error, "unreported strikes are lost");
         }
     }
-
-    async fn follow(&mut self, denials: Arc<Mutex<mpsc::Receiver<v1::Denial>>>) {
-        let (mut backoff, mut said) = (
-            Backoff::new(Duration::from_millis(100), Duration::from_secs(4)),
-            String::new(),
-        );
-        for attempt in 0.. {
-            let began = Instant::now();
-            let Err(status) = self.stream(attempt, denials.clone()).await;
-            self.cache.interrupt();
-            self.settle();
-            self.shared.renewals.connection.store(None);
-            let was_connected = self.shared.link.connected.swap(false, Relaxed);
-            if was_connected || said != status.message() {
-                said = status.message().into();
-                tracing::warn!(cause = ?said, "no stream from the authority; checks go on, and it is tried again");
-            }
-            if was_connected && began.elapsed() > Duration::from_secs(1) {
-                backoff.reset();
-            }
-            tokio::time::sleep(backoff.pause()).await;
-            match self
-                .settings
-                .with_file()
-                .and_then(|settings| settings.context())
-            {
-                Ok(context) => self.context = context,
-                Err(error) => tracing::warn!(%error, "the last good settings stay in use"),
-            }
-        }
-    }
-
-    async fn stream(
-        &mut self,
-        attempt: usize,
-        denials: Arc<Mutex<mpsc::Receiver<v1::Denial>>>,
-    ) -> Result<std::convert::Infallible, Status> {
-        // A member that answers and then stalls must not be tried first for ever.
-        let mut context = self.context.clone();
-        context
-            .authority
-            .rotate_left(attempt % self.context.authority.len().max(1));
-        let connection = context
-            .connect()
-            .await
-            .map_err(|error| Status::unavailable(error.to_string()))?;
-        let ((out, reports), mut reporter) = (mpsc::channel(1), JoinSet::new());
-        reporter.spawn(report::send(
-            self.shared.clone(),
-            self.standing.subscribe(),
-            denials,
-            out,
-        ));
-        let mut client = StreamServiceClient::new(connection.clone());
-        let opened = timeout(
-            SILENCE_LIMIT,
-            client.subscribe(ReceiverStream::new(reports)),
-        )
-        .await;
-        let mut inbound = opened.map_err(|_| silent())??.into_inner();
-        self.shared
-            .renewals
-            .connection
-            .store(Some(Arc::new(connection)));
-        self.shared.link.connected.store(true, Relaxed);
-        tracing::info!("following the authority");
-        self.receive(&mut inbound).await
-    }
-
-    async fn receive(
-        &mut self,
-        inbound: &mut Streaming<v1::SubscribeResponse>,
-    ) -> Result<std::convert::Infallible, Status> {
-        let (mut heard, mut unsettled) = (Instant::now(), None::<Instant>);
-        loop {
-            let at_hand = unsettled
-                .filter(|since| since.elapsed() < BATCH)
-                .and_then(|_| inbound.message().now_or_never());
-            let message = match at_hand {
-                Some(message) => message,
-                None => {
-                    unsettled.take().into_iter().for_each(|_| self.settle());
-                    timeout_at(heard + SILENCE_LIMIT, inbound.message())
-                        .await
-                        .map_err(|_| silent())?
-                }
-            };
-            let piece = match message?
-                .ok_or_else(|| Status::unavailable("the authority ended the stream"))?
-                .piece
-            {
-                Some(Piece::StrikesConfirmed(serial)) => {
-                    self.shared.strikes.confirm(serial, now());
-                    continue;
-                }
-                Some(piece) => piece,
-                None => continue,
-            };
-            match self.cache.take(&piece, now()) {
-                // A member that is behind this enforcer shows no sign of life, so another is tried.
-                Ok(Step::Ignored) if self.refusal.is_none() => continue,
-                Ok(Step::Piece {
-                    last: true, kind, ..
-                }) => {
-                    self.shared
-                        .link
-                        .snapshots
-                        .fetch_add(u64::from(kind == HeaderKind::Snapshot), Relaxed);
-                    self.refusal = None;
-                    unsettled.get_or_insert_with(Instant::now);
-                }
-                Ok(Step::Heartbeat { current }) if unsettled.is_none() => {
-                    self.refusal.take_if(|_| current);
-                    self.cache.forget(now());
-                    self.publish();
-                }
-                Ok(_) => {}
-                Err(refusal) => {
-                    self.refuse(&refusal);
-                    unsettled.get_or_insert_with(Instant::now);
-                }
-            }
-            heard = Instant::now();
-        }
-    }
-
-    /// The changes that were on their way behind a refused one cannot follow, and say nothing new.
-    fn refuse(&mut self, refusal: &Refusal) {
-        if self.refusal.is_some() && matches!(refusal, Refusal::Unchained) {
-            return;
-        }
-        let (revision, reason) = (self.cache.replica.offered, refusal.to_string());
-        if self
-            .refusal
-            .as_ref()
-            .is_none_or(|standing| standing.reason != reason)
-        {
-            tracing::error!(%revision, reason, "refused what the authority sent; the last good policy stays in use");
-        }
-        self.refusals += 1;
-        self.refusal = Some(v1::Refusal {
-            revision: Some(revision.into()),
-            reason,
-            count: self.refusals,
-        });
-    }
-
-    fn settle(&mut self) {
-        self.cache.sync();
-        self.publish();
-    }
-
-    /// Shows what is held to the checkers, and then to the authority.
-    fn publish(&self) {
-        let (shared, held) = (&self.shared, self.cache.replica.held.as_ref());
-        shared
-            .vouched_at
-            .store(self.cache.replica.vouched_at.min(now()).0, Relaxed);
-        shared
-            .policy
-            .store(held.map(|held| Arc::new(held.policy.clone())));
-        shared.link.refusing.store(self.refusal.is_some(), Relaxed);
-        shared
-            .link
-            .disk_failing
-            .store(self.cache.disk_error.is_some(), Relaxed);
-        let standing = v1::SubscribeRequest {
-            held: held.map(|held| v1::Held {
-                revision: Some(held.policy.revision().into()),
-                head: held.head.0.to_vec().into(),
-                state_hash: held.policy.state_hash().0,
-                epochs: held.policy.epochs().map(|(id, _)| id.0).collect(),
-            }),
-            refusal: self.refusal.clone(),
-            wants_snapshot: self.cache.wants_snapshot(),
-            disk_error: self.cache.disk_error.clone().unwrap_or_default(),
-            unusable: held
-                .map(|held| unusable(&held.policy, shared.rules.max_card_length))
-                .unwrap_or_default(),
-            ..Default::default()
-        };
-        self.standing
-            .send_if_modified(|old| std::mem::replace(old, standing) != *old);
-    }
 }
 
-fn silent() -> Status {
-    Status::deadline_exceeded("the authority fell silent")
-}
-
-fn unusable(policy: &Policy, limit: usize) -> BTreeMap<u64, String> {
-    let lengths = policy
-        .epochs()
-        .map(|(id, epoch)| (id.0, card::longest(epoch.header().width)));
-    let why = |length| {
-        format!("its cards have up to {length} characters, and max_card_length is {limit}")
-    };
-    lengths
-        .filter(|&(_, length)| length > limit)
-        .map(|(id, length)| (id, why(length)))
-        .collect()
-}
-
-async fn keep_strikes(shared: Arc<Shared>) {
+async fn save_strikes_periodically(shared: Arc<Shared>) {
     for round in 0_u64.. {
-        tokio::time::sleep(SAVE_INTERVAL).await;
+        tokio::time::sleep(STRIKE_SAVE_INTERVAL).await;
+
         let shared = shared.clone();
-        let keep = move || {
-            if let Some(policy) = shared.policy.load_full().filter(|_| round % 50 == 0) {
-                shared.strikes.tidy(&policy, now());
+        let saving = tokio::task::spawn_blocking(move || {
+            if round % SAVES_PER_PRUNE == 0
+                && let Some(policy) = shared.policy.load_full()
+            {
+                shared.strikes.prune(&policy, now());
             }
             shared.strikes.save()
-        };
-        if let Ok(Err(error)) = tokio::task::spawn_blocking(keep).await {
+        });
+
+        if let Ok(Err(error)) = saving.await {
             tracing::error!(%error, "cannot keep the strikes on disk");
+            // A disk that stays broken must not fill the log.
             tokio::time::sleep(SILENCE_LIMIT).await;
         }
     }

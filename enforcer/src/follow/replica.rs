@@ -1,6 +1,8 @@
-//! The enforcer's copy of the policy: it takes each change whole or not at all, and never goes back.
+//! The enforcer's copy of the policy. It takes each update whole or not at all, and never goes
+//! back.
 //!
-//! It is given pieces and does no I/O, so the stream and the file on disk pass through the same checks.
+//! It is given pieces and does no I/O, so the stream and the file on disk pass through the same
+//! checks.
 
 use bitcard_common::{
     KeyId, LibraryId, Revision, Timestamp,
@@ -8,14 +10,15 @@ use bitcard_common::{
 };
 use bitcard_proto::{
     edits::{self, PartError},
-    signed::{Hash, HeaderError, VerifiedHeader, Verifier},
+    signed::{Hash, HeaderError, Statement, VerifiedHeader, Verifier},
     v1::{HeaderKind, SignedHeader, subscribe_response::Piece},
 };
 use bytes::Bytes;
 use ed25519_dalek::VerifyingKey;
 
+/// Why a change, a snapshot or a heartbeat is refused.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Refusal {
+pub(crate) enum RefusalReason {
     #[error(transparent)]
     Header(#[from] HeaderError),
     #[error("it is signed with key {0}, which has been replaced")]
@@ -32,172 +35,212 @@ pub(crate) enum Refusal {
     StateHash,
 }
 
-/// What a piece was.
+/// What the replica made of a piece that it did not refuse.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Step {
-    /// Old, or left over from something that was refused.
+pub(crate) enum PieceOutcome {
+    /// The piece is old, or is left over from an update that was ignored or refused.
     Ignored,
-    /// It says that the authority is there, and vouches for the policy if that is current.
-    Heartbeat { current: bool },
-    /// `first` is its header. With `last`, it is now held.
-    Piece {
-        kind: HeaderKind,
-        first: bool,
-        last: bool,
-    },
+    /// The authority is there. If `is_current`, it also vouches for the replica's policy.
+    Heartbeat { is_current: bool },
+    /// The piece belongs to a change or a snapshot.
+    Accepted(AcceptedPiece),
 }
 
-#[derive(Clone)]
-pub(crate) struct Held {
+/// Where a piece stands within its change or snapshot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct AcceptedPiece {
+    pub(crate) kind: HeaderKind,
+    /// Whether it is the header.
+    pub(crate) is_first: bool,
+    /// Whether it completes the update, which has then been applied.
+    pub(crate) is_last: bool,
+}
+
+/// A policy, with what the next update is checked against.
+pub(crate) struct VerifiedPolicy {
     pub(crate) policy: Policy,
+    /// The hash of the last change, which the next must name.
     pub(crate) head: Hash,
+    /// The key that signed the last update. Older keys are no longer believed.
     signer: KeyId,
 }
 
-struct Arriving {
+impl VerifiedPolicy {
+    /// Whether a change that says this is the very next one.
+    fn is_followed_by(&self, change: &Statement) -> bool {
+        self.head == change.chain && self.policy.revision().next() == change.revision
+    }
+}
+
+/// A change or a snapshot whose parts are still arriving.
+struct PendingUpdate {
     header: VerifiedHeader,
-    parts: usize,
-    /// `None` for a snapshot of what is held already, which only the disk wants.
+    parts_received: usize,
+    /// The policy that the parts are applied to. It is `None` for a snapshot of the current
+    /// revision, which only the disk wants.
     policy: Option<Policy>,
 }
 
-pub(crate) struct Replica {
-    library: LibraryId,
-    verifier: Verifier,
-    pub(crate) held: Option<Held>,
-    arriving: Option<Arriving>,
-    /// The latest time at which the authority said that what is held was current.
-    pub(crate) vouched_at: Timestamp,
-    /// Of the last header that could be read.
-    pub(crate) offered: Revision,
-}
-
-impl Replica {
-    pub(crate) fn new(root: VerifyingKey) -> Self {
-        let (library, verifier) = (LibraryId::of_root(&root), Verifier::new(root));
-        Self {
-            library,
-            verifier,
-            held: None,
-            arriving: None,
-            vouched_at: Timestamp(0),
-            offered: Revision::default(),
+impl PendingUpdate {
+    fn add_part(&mut self, part: &Bytes) -> Result<(), RefusalReason> {
+        let expected = self.header.part_hashes.get(self.parts_received);
+        if expected != Some(&Hash::of(part)) {
+            return Err(RefusalReason::PartHash);
         }
-    }
 
-    pub(crate) fn revision(&self) -> Option<Revision> {
-        self.held.as_ref().map(|held| held.policy.revision())
-    }
-
-    /// Drops what has arrived only in part.
-    pub(crate) fn interrupt(&mut self) {
-        self.arriving = None;
-    }
-
-    /// After a refusal, what is held is as it was.
-    pub(crate) fn take(&mut self, piece: &Piece) -> Result<Step, Refusal> {
-        let (arriving, first) = match (piece, self.arriving.take()) {
-            (Piece::Header(signed), _) => match self.begin(signed)? {
-                Ok(arriving) => (arriving, true),
-                Err(step) => return Ok(step),
-            },
-            (Piece::Part(part), Some(arriving)) => (arriving.add(part)?, false),
-            (_, arriving) => {
-                self.arriving = arriving;
-                return Ok(Step::Ignored);
+        if let Some(policy) = &mut self.policy {
+            for edit in edits::from_part(part.clone())? {
+                policy.apply(&edit)?;
             }
-        };
-        let (kind, last) = (
-            arriving.header.statement.kind,
-            arriving.parts == arriving.header.part_hashes.len(),
-        );
-        if last {
-            self.finish(arriving)?
-        } else {
-            self.arriving = Some(arriving)
         }
-        Ok(Step::Piece { kind, first, last })
-    }
-
-    fn begin(&mut self, signed: &SignedHeader) -> Result<Result<Arriving, Step>, Refusal> {
-        let header = self.verifier.verify(signed)?;
-        let (said, held) = (header.statement, self.held.as_ref());
-        self.offered = said.revision;
-        let same = Some(said.revision) == self.revision();
-        if Some(said.revision) < self.revision() || same && said.kind == HeaderKind::Change {
-            return Ok(Err(Step::Ignored));
-        }
-        if held.is_some_and(|held| header.signer < held.signer) {
-            return Err(Refusal::OldKey(header.signer));
-        }
-        if same && held.is_some_and(|held| held.head != header.head) {
-            return Err(Refusal::Unchained);
-        }
-        let policy = match said.kind {
-            HeaderKind::Snapshot => (!same).then(|| Policy::empty(self.library)),
-            HeaderKind::Change => {
-                let follows = |held: &&Held| {
-                    held.head == said.chain && held.policy.revision().next() == said.revision
-                };
-                Some(
-                    held.filter(follows)
-                        .ok_or(Refusal::Unchained)?
-                        .policy
-                        .clone(),
-                )
-            }
-            _ => {
-                self.vouched_at = self
-                    .vouched_at
-                    .max(if same { said.time } else { Timestamp(0) });
-                return Ok(Err(Step::Heartbeat { current: same }));
-            }
-        };
-        Ok(Ok(Arriving {
-            header,
-            parts: 0,
-            policy,
-        }))
-    }
-
-    fn finish(&mut self, Arriving { header, policy, .. }: Arriving) -> Result<(), Refusal> {
-        let Some(mut policy) = policy else {
-            return Ok(());
-        };
-        if policy.state_hash() != header.statement.state_hash {
-            return Err(Refusal::StateHash);
-        }
-        policy.set_revision(header.statement.revision);
-        if let Some(old) = self
-            .held
-            .as_ref()
-            .filter(|_| header.statement.kind == HeaderKind::Snapshot)
-        {
-            policy.share_inheritance(&old.policy);
-        }
-        self.vouched_at = self.vouched_at.max(header.statement.time);
-        self.held = Some(Held {
-            policy,
-            head: header.head,
-            signer: header.signer,
-        });
+        self.parts_received += 1;
         Ok(())
     }
 }
 
-impl Arriving {
-    fn add(mut self, part: &Bytes) -> Result<Self, Refusal> {
-        if self.header.part_hashes.get(self.parts) != Some(&Hash::of(part)) {
-            return Err(Refusal::PartHash);
+/// Builds the policy from the pieces that the authority has signed.
+pub(crate) struct Replica {
+    library: LibraryId,
+    verifier: Verifier,
+    /// The result of the last whole update.
+    pub(crate) current: Option<VerifiedPolicy>,
+    pending: Option<PendingUpdate>,
+    /// The latest time at which the authority said that the policy was current.
+    pub(crate) vouched_at: Timestamp,
+    /// The revision in the last header that could be verified, which a refusal names.
+    pub(crate) last_offered: Revision,
+}
+
+impl Replica {
+    /// A replica with no policy, which believes only what `root` vouches for.
+    pub(crate) fn new(root: VerifyingKey) -> Self {
+        Self {
+            library: LibraryId::of_root(&root),
+            verifier: Verifier::new(root),
+            current: None,
+            pending: None,
+            vouched_at: Timestamp(0),
+            last_offered: Revision::default(),
         }
-        if let Some(policy) = &mut self.policy {
-            edits::from_part(part.clone())?
-                .iter()
-                .try_for_each(|edit| policy.apply(edit))?;
+    }
+
+    pub(crate) fn policy(&self) -> Option<&Policy> {
+        self.current.as_ref().map(|current| &current.policy)
+    }
+
+    pub(crate) fn policy_mut(&mut self) -> Option<&mut Policy> {
+        self.current.as_mut().map(|current| &mut current.policy)
+    }
+
+    /// Drops an update that has arrived only in part.
+    pub(crate) fn discard_pending(&mut self) {
+        self.pending = None;
+    }
+
+    /// Takes the next piece. A refusal drops the pending update, and leaves the policy as it was.
+    pub(crate) fn accept(&mut self, piece: &Piece) -> Result<PieceOutcome, RefusalReason> {
+        match piece {
+            Piece::Header(signed) => {
+                self.discard_pending();
+                self.accept_header(signed)
+            }
+            Piece::Part(part) => {
+                let Some(mut update) = self.pending.take() else {
+                    return Ok(PieceOutcome::Ignored);
+                };
+                update.add_part(part)?;
+                self.advance(update)
+            }
+            Piece::StrikesConfirmed(_) => Ok(PieceOutcome::Ignored),
         }
-        Ok(Self {
-            parts: self.parts + 1,
-            ..self
+    }
+
+    fn accept_header(&mut self, signed: &SignedHeader) -> Result<PieceOutcome, RefusalReason> {
+        let header = self.verifier.verify(signed)?;
+        let statement = header.statement;
+        self.last_offered = statement.revision;
+
+        let mut is_current = false;
+        if let Some(current) = &self.current {
+            is_current = statement.revision == current.policy.revision();
+            let is_older = statement.revision < current.policy.revision();
+            if is_older || (is_current && statement.kind == HeaderKind::Change) {
+                return Ok(PieceOutcome::Ignored);
+            }
+            if header.signer < current.signer {
+                return Err(RefusalReason::OldKey(header.signer));
+            }
+            if is_current && header.head != current.head {
+                return Err(RefusalReason::Unchained);
+            }
+        }
+
+        let policy = match statement.kind {
+            HeaderKind::Snapshot if is_current => None,
+            HeaderKind::Snapshot => Some(Policy::empty(self.library)),
+            HeaderKind::Change => Some(self.copy_for_change(&statement)?),
+            // The verifier has refused a header of no kind.
+            HeaderKind::Heartbeat | HeaderKind::Unspecified => {
+                if is_current {
+                    self.vouched_at = self.vouched_at.max(statement.time);
+                }
+                return Ok(PieceOutcome::Heartbeat { is_current });
+            }
+        };
+        self.advance(PendingUpdate {
+            header,
+            parts_received: 0,
+            policy,
         })
+    }
+
+    /// A copy of the policy to apply a change to, if the change is the very next one.
+    fn copy_for_change(&self, change: &Statement) -> Result<Policy, RefusalReason> {
+        match &self.current {
+            Some(current) if current.is_followed_by(change) => Ok(current.policy.clone()),
+            _ => Err(RefusalReason::Unchained),
+        }
+    }
+
+    /// Finishes an update that has all its parts, or else keeps it for the next piece.
+    fn advance(&mut self, update: PendingUpdate) -> Result<PieceOutcome, RefusalReason> {
+        let accepted = AcceptedPiece {
+            kind: update.header.statement.kind,
+            is_first: update.parts_received == 0,
+            is_last: update.parts_received == update.header.part_hashes.len(),
+        };
+        if accepted.is_last {
+            self.finish(update)?;
+        } else {
+            self.pending = Some(update);
+        }
+        Ok(PieceOutcome::Accepted(accepted))
+    }
+
+    /// Makes the update's policy the current one, if it came out as the authority's did.
+    fn finish(&mut self, update: PendingUpdate) -> Result<(), RefusalReason> {
+        let Some(mut policy) = update.policy else {
+            return Ok(());
+        };
+        let statement = update.header.statement;
+        if policy.state_hash() != statement.state_hash {
+            return Err(RefusalReason::StateHash);
+        }
+
+        policy.set_revision(statement.revision);
+        // A snapshot starts from nothing, and does not carry what earlier generations left here.
+        if statement.kind == HeaderKind::Snapshot
+            && let Some(previous) = self.policy()
+        {
+            policy.share_inheritance(previous);
+        }
+
+        self.vouched_at = self.vouched_at.max(statement.time);
+        self.current = Some(VerifiedPolicy {
+            policy,
+            head: update.header.head,
+            signer: update.header.signer,
+        });
+        Ok(())
     }
 }

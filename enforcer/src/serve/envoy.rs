@@ -1,5 +1,7 @@
 //! Envoy's external authorisation service. It answers as `/gate` does.
 
+use std::sync::Arc;
+
 use bitcard_proto::envoy::{
     Allowed, CheckRequest, CheckResponse, Code, Denied, Header, HeaderOption, HttpRequest,
     authorization_server::Authorization, check_response::HttpResponse,
@@ -9,117 +11,138 @@ use http::{HeaderName, HeaderValue};
 use tonic::{Response, Status};
 
 use super::{
-    grpc::Checks,
-    headers::{self, Line, Question},
+    headers::{self, Headers},
+    proxy_request::{RequestLine, read_and_check},
     reader,
-    routes::{CUSTOMER, REASON, decided},
-    with_checker,
+    response::{self, CUSTOMER_HEADER, FullResponse, REASON_HEADER},
 };
+use crate::{Verdict, shared::Shared};
 
-/// They come in one field or the other.
-fn header_list(request: &HttpRequest) -> Vec<httparse::Header<'_>> {
-    let joined = request
-        .headers
-        .iter()
-        .map(|entry| (&entry.key, &entry.value));
-    let raw = request.header_map.iter().flat_map(|map| &map.headers);
-    let raw = raw.map(|one| {
-        (
-            &one.key,
-            if one.raw_value.is_empty() {
-                &one.value
-            } else {
-                &one.raw_value
-            },
-        )
-    });
-    joined
-        .chain(raw)
-        .filter_map(|(name, value)| {
-            Some(httparse::Header {
-                name: str::from_utf8(name).ok()?,
-                value,
-            })
-        })
-        .collect()
-}
+/// Implements `envoy.service.auth.v3.Authorization`.
+pub(super) struct EnvoyChecks(pub(super) Arc<Shared>);
 
-/// Envoy reads `value` as a string, which must be UTF-8.
-fn option((name, value): (&HeaderName, &HeaderValue)) -> HeaderOption {
-    let value = String::from_utf8_lossy(value.as_bytes())
-        .into_owned()
-        .into();
-    HeaderOption {
-        header: Some(Header {
-            key: name.to_string().into(),
-            value,
-            raw_value: Bytes::new(),
-        }),
+#[tonic::async_trait]
+impl Authorization for EnvoyChecks {
+    async fn check(
+        &self,
+        call: tonic::Request<CheckRequest>,
+    ) -> Result<Response<CheckResponse>, Status> {
+        let shared = &self.0;
+        let request = http_request(call.into_inner()).unwrap_or_default();
+        let headers = header_list(&request);
+        let (proxied, verdict) = read_and_check(shared, request_line(&request), &headers);
+
+        let response = if verdict.allowed {
+            allow(shared, &verdict, &headers)
+        } else {
+            deny(&reader::denial(shared, &proxied, &verdict))
+        };
+        Ok(Response::new(response))
     }
 }
 
-#[tonic::async_trait]
-impl Authorization for Checks {
-    async fn check(
-        &self,
-        asked: tonic::Request<CheckRequest>,
-    ) -> Result<Response<CheckResponse>, Status> {
-        let request = asked
-            .into_inner()
-            .attributes
-            .and_then(|it| it.request?.http)
-            .unwrap_or_default();
-        let headers = header_list(&request);
-        let target = Some(&request.path[..]).filter(|path| !path.is_empty());
-        let line = Line {
-            method: &request.method,
-            target,
-            host: &request.host,
+/// The reader's request, from within Envoy's.
+fn http_request(message: CheckRequest) -> Option<HttpRequest> {
+    message.attributes?.request?.http
+}
+
+fn request_line(request: &HttpRequest) -> RequestLine<'_> {
+    let target = match &request.path[..] {
+        [] => None,
+        path => Some(path),
+    };
+    RequestLine {
+        method: &request.method,
+        target,
+        host: &request.host,
+    }
+}
+
+/// The reader's headers, which Envoy sends in one field or the other. A header whose name is not
+/// text is left out.
+fn header_list(request: &HttpRequest) -> Vec<httparse::Header<'_>> {
+    let mut headers = Vec::new();
+    for entry in &request.headers {
+        push_header(&mut headers, &entry.key, &entry.value);
+    }
+    if let Some(map) = &request.header_map {
+        for header in &map.headers {
+            let value = if header.raw_value.is_empty() {
+                &header.value
+            } else {
+                &header.raw_value
+            };
+            push_header(&mut headers, &header.key, value);
+        }
+    }
+    headers
+}
+
+fn push_header<'a>(headers: &mut Vec<httparse::Header<'a>>, name: &'a [u8], value: &'a [u8]) {
+    if let Ok(name) = str::from_utf8(name) {
+        headers.push(httparse::Header { name, value });
+    }
+}
+
+/// Lets the request pass. The origin gets the reason and the customer but no card, and the reader
+/// gets a renewed card's cookie.
+fn allow(shared: &Shared, verdict: &Verdict, request_headers: Headers<'_>) -> CheckResponse {
+    let mut allowed = Allowed::default();
+
+    let own_response = response::for_verdict(shared, verdict);
+    for (name, value) in own_response.headers() {
+        let list = match name.as_str() {
+            REASON_HEADER | CUSTOMER_HEADER => &mut allowed.headers,
+            "set-cookie" => &mut allowed.response_headers_to_add,
+            _ => continue,
         };
-        let (question, verdict) = with_checker(&self.0, |checker| {
-            let question = Question::new(checker, line, &headers);
-            let verdict = checker.check(&question.request);
-            (question, verdict)
-        });
-        let (code, answer) = if verdict.allowed {
-            let ours = decided(&self.0, &verdict);
-            let named = |names: &[&str]| {
-                ours.headers()
-                    .iter()
-                    .filter(|one| names.contains(&one.0.as_str()))
-                    .map(option)
-                    .collect()
-            };
-            let mut allowed = Allowed {
-                headers: named(&[REASON, CUSTOMER]),
-                response_headers_to_add: named(&["set-cookie"]),
-                query_parameters_to_remove: self.0.rules.query_parameter.iter().cloned().collect(),
-                headers_to_remove: Vec::new(),
-            };
-            for (name, value) in headers::for_origin(&headers) {
-                match value {
-                    Some(value) => allowed.headers.push(option((&name, &value))),
-                    None => allowed.headers_to_remove.push(name.to_string()),
-                }
-            }
-            (tonic::Code::Ok, HttpResponse::OkResponse(allowed))
-        } else {
-            let page = reader::denial(&self.0, &question, &verdict);
-            let denied = Denied {
-                status: Some(Code {
-                    code: page.status().as_u16().into(),
-                }),
-                headers: page.headers().iter().map(option).collect(),
-                body: String::from_utf8_lossy(page.body()).into(),
-            };
-            (
-                tonic::Code::PermissionDenied,
-                HttpResponse::DeniedResponse(denied),
-            )
-        };
-        Ok(Response::new(CheckResponse {
-            status: Some(Code { code: code.into() }),
-            http_response: Some(answer),
-        }))
+        list.push(header_option(name, value));
+    }
+
+    for header in headers::for_origin(request_headers) {
+        match header.value {
+            Some(value) => allowed.headers.push(header_option(&header.name, &value)),
+            None => allowed.headers_to_remove.push(header.name.to_string()),
+        }
+    }
+    if let Some(name) = &shared.settings.query_parameter {
+        allowed.query_parameters_to_remove = vec![name.clone()];
+    }
+
+    check_response(tonic::Code::Ok, HttpResponse::OkResponse(allowed))
+}
+
+/// Has Envoy send the reader this page or redirect.
+fn deny(page: &FullResponse) -> CheckResponse {
+    let headers = page.headers().iter();
+    let denied = Denied {
+        status: Some(Code {
+            code: page.status().as_u16().into(),
+        }),
+        headers: headers
+            .map(|(name, value)| header_option(name, value))
+            .collect(),
+        body: String::from_utf8_lossy(page.body()).into(),
+    };
+    let answer = HttpResponse::DeniedResponse(denied);
+    check_response(tonic::Code::PermissionDenied, answer)
+}
+
+fn check_response(code: tonic::Code, answer: HttpResponse) -> CheckResponse {
+    CheckResponse {
+        status: Some(Code { code: code.into() }),
+        http_response: Some(answer),
+    }
+}
+
+/// A header in Envoy's form. Envoy reads `value` as a string, which must be UTF-8.
+fn header_option(name: &HeaderName, value: &HeaderValue) -> HeaderOption {
+    let value = String::from_utf8_lossy(value.as_bytes()).into_owned();
+    HeaderOption {
+        header: Some(Header {
+            key: name.to_string().into(),
+            value: value.into(),
+            raw_value: Bytes::new(),
+        }),
     }
 }

@@ -1,191 +1,139 @@
-//! Reads a proxy's question from the headers that it passes on.
+//! Finds cards in a request's headers and query, and takes them out of what the origin is sent.
 
-use bitcard_common::Reason;
-use http::{HeaderValue, header};
+use http::{HeaderName, HeaderValue, header};
 use httparse::Header;
 
-use crate::{Checker, Request, settings::Rules};
-
-pub(crate) const COOKIE: &str = "bitcard";
+/// The name of the cookie that holds a card.
+pub(super) const CARD_COOKIE: &str = "bitcard";
 /// How many of a request's would-be cards are tried.
-const MAX_CARDS: usize = 4;
+pub(super) const MAX_CARDS: usize = 4;
 
+/// A request's headers, in the order in which they were sent.
 pub(crate) type Headers<'a> = &'a [Header<'a>];
 
 /// The values of one header, whatever the case of its name.
 #[inline]
-pub(crate) fn named<'a>(headers: Headers<'a>, name: &str) -> impl Iterator<Item = &'a [u8]> {
+pub(super) fn header_values<'a>(
+    headers: Headers<'a>,
+    name: &str,
+) -> impl Iterator<Item = &'a [u8]> {
     headers
         .iter()
         .filter(move |header| header.name.eq_ignore_ascii_case(name))
         .map(|header| header.value)
 }
 
-/// What a proxy asks.
-pub(crate) struct Question<'a> {
-    pub(crate) request: Request<'a>,
-    /// Whether a redirect to the same place is safe, and would bring the same card from the browser's cookies.
-    pub(crate) redirectable: bool,
+#[inline]
+pub(super) fn has_header(headers: Headers<'_>, name: &str) -> bool {
+    header_values(headers, name).next().is_some()
 }
 
-/// The part of a request that each proxy passes in its own way.
-#[derive(Clone, Copy)]
-pub(crate) struct Line<'a> {
-    pub(crate) method: &'a [u8],
-    /// `None` when it is missing or repeated, or the host is repeated.
-    pub(crate) target: Option<&'a [u8]>,
-    pub(crate) host: &'a [u8],
+/// The values of the query parameter `name` in a target, undecoded.
+#[inline]
+pub(super) fn query_values<'a>(target: &'a [u8], name: &str) -> impl Iterator<Item = &'a [u8]> {
+    let query = match memchr::memchr(b'?', target) {
+        Some(mark) => &target[mark + 1..],
+        None => &[],
+    };
+    let pairs = query.split(|&byte| byte == b'&');
+    pairs.filter_map(move |pair| value_if_named(pair, name))
 }
 
-impl<'a> Line<'a> {
-    /// From the configured headers, and no others.
-    pub(crate) fn forwarded(rules: &Rules, method: &'a [u8], headers: Headers<'a>) -> Self {
-        let (mut targets, mut hosts) = (
-            named(headers, rules.target_header.as_str()),
-            named(headers, rules.host_header.as_str()),
-        );
-        let (target, host) = (targets.next(), hosts.next().unwrap_or_default());
-        let method = named(headers, "x-forwarded-method")
-            .last()
-            .unwrap_or(method);
-        Self {
-            method,
-            target: target.filter(|_| targets.next().or(hosts.next()).is_none()),
-            host,
-        }
+/// The tokens of the `Authorization: Bearer` headers.
+#[inline]
+pub(super) fn bearer_tokens(headers: Headers<'_>) -> impl Iterator<Item = &[u8]> {
+    header_values(headers, "authorization").filter_map(bearer_token)
+}
+
+#[inline]
+fn bearer_token(authorization: &[u8]) -> Option<&[u8]> {
+    const SCHEME: &[u8] = b"bearer ";
+    let (scheme, token) = authorization.split_at_checked(SCHEME.len())?;
+    if !scheme.eq_ignore_ascii_case(SCHEME) {
+        return None;
     }
+    Some(token.trim_ascii())
 }
 
-impl<'a> Question<'a> {
-    /// Of several cards, such as cookies of different paths or another application's bearer token, the best is taken.
-    pub(crate) fn new(checker: &mut Checker, line: Line<'a>, headers: Headers<'a>) -> Self {
-        let rules = &checker.shared.rules;
-        let mut cards = Cards::default();
-        if let Some((name, target)) = rules.query_parameter.as_ref().zip(line.target) {
-            parameters(target)
-                .filter_map(|pair| value_of(pair, name))
-                .for_each(|card| cards.add(card, false));
-        }
-        let (values, has) = (
-            |name| named(headers, name),
-            |name| named(headers, name).next().is_some(),
-        );
-        values("authorization")
-            .filter_map(bearer)
-            .for_each(|card| cards.add(card, false));
-        values("cookie")
-            .flat_map(cookies)
-            .filter_map(cookie_card)
-            .for_each(|card| cards.add(card, true));
-        let embedded = values("sec-fetch-site")
-            .any(|site| site != b"same-origin" && site != b"none")
-            && values("sec-fetch-dest").any(|destination| destination != b"document");
-        let incidental = embedded
-            || ["range", "sec-purpose", "purpose", "x-purpose", "x-moz"]
-                .into_iter()
-                .any(has);
-        let preflight = line.method == b"OPTIONS" && has("access-control-request-method");
-        let target = match line.target {
-            Some(_) if preflight && rules.allow_preflight => Err(Reason::Preflight),
-            target => target.ok_or(Reason::MissingTarget),
-        };
-        let request = Request {
-            target,
-            card: &[],
-            fault: None,
-            host: line.host,
-            incidental,
-        };
-        let rank = |&(card, _): &(&'a [u8], bool)| match checker.peek(&request.card(card)).reason {
-            Reason::MalformedCard | Reason::ForeignCard | Reason::OversizedCard => 4,
-            reason => [200, 403, 503]
-                .iter()
-                .position(|&status| status == reason.status())
-                .unwrap_or(3),
-        };
-        let best = match cards.found[..cards.count] {
-            [only] => Some(only),
-            ref several => several.iter().copied().min_by_key(rank),
-        };
-        let (card, from_cookie) = best.unwrap_or_default();
-        Self {
-            request: request.card(card),
-            redirectable: from_cookie && matches!(line.method, b"GET" | b"HEAD"),
-        }
-    }
+/// The values of the cookies that should hold a card.
+#[inline]
+pub(super) fn cookie_cards(headers: Headers<'_>) -> impl Iterator<Item = &[u8]> {
+    cookies(headers).filter_map(card_in_cookie)
 }
 
-#[derive(Default)]
-struct Cards<'a> {
-    /// Each with whether it is a cookie.
-    found: [(&'a [u8], bool); MAX_CARDS],
-    count: usize,
+/// Every cookie of a request, as `name=value`.
+#[inline]
+fn cookies(headers: Headers<'_>) -> impl Iterator<Item = &[u8]> {
+    header_values(headers, "cookie").flat_map(split_cookies)
 }
 
-impl<'a> Cards<'a> {
-    fn add(&mut self, card: &'a [u8], cookie: bool) {
-        if let Some(free) = self.found.get_mut(self.count).filter(|_| !card.is_empty()) {
-            (*free, self.count) = ((card, cookie), self.count + 1);
-        }
-    }
-}
-
-/// Browsers send back whatever other applications have set, so nothing but `;` is taken to part two cookies.
-fn cookies(header: &[u8]) -> impl Iterator<Item = &[u8]> {
+/// Splits one `Cookie` header. Browsers send back whatever other applications have set, so nothing
+/// but `;` is taken to part two cookies. The header is long, and `memchr` is quicker than `split`.
+#[inline]
+fn split_cookies(header: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut start = 0;
     let ends = memchr::memchr_iter(b';', header).chain([header.len()]);
-    ends.map(move |end| header[std::mem::replace(&mut start, end + 1)..end].trim_ascii())
-}
-
-fn cookie_card(cookie: &[u8]) -> Option<&[u8]> {
-    value_of(cookie, COOKIE).map(|card| match card {
-        [b'"', quoted @ .., b'"'] => quoted,
-        plain => plain,
+    ends.map(move |end| {
+        let cookie = &header[start..end];
+        start = end + 1;
+        cookie.trim_ascii()
     })
 }
 
-fn value_of<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    pair.strip_prefix(name.as_bytes())?
-        .trim_ascii_start()
-        .strip_prefix(b"=")
-        .map(<[u8]>::trim_ascii)
+/// The value of bitcard's cookie, without any quotes around it. Other cookies give `None`.
+#[inline]
+fn card_in_cookie(cookie: &[u8]) -> Option<&[u8]> {
+    match value_if_named(cookie, CARD_COOKIE)? {
+        [b'"', quoted @ .., b'"'] => Some(quoted),
+        plain => Some(plain),
+    }
 }
 
-fn bearer(header: &[u8]) -> Option<&[u8]> {
-    let (scheme, token) = header.split_at_checked(7)?;
-    scheme
-        .eq_ignore_ascii_case(b"bearer ")
-        .then(|| token.trim_ascii())
+/// The value of a `name=value` pair, if it has this name.
+#[inline]
+fn value_if_named<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let after_name = pair.strip_prefix(name.as_bytes())?;
+    let value = after_name.trim_ascii_start().strip_prefix(b"=")?;
+    Some(value.trim_ascii())
 }
 
-fn parameters(target: &[u8]) -> impl Iterator<Item = &[u8]> {
-    memchr::memchr(b'?', target)
-        .map_or(&[][..], |at| &target[at + 1..])
-        .split(|&byte| byte == b'&')
+/// A header that can hold a card, as the origin may see it.
+pub(crate) struct OriginHeader {
+    pub(crate) name: HeaderName,
+    /// The value without cards, or `None` when nothing is left.
+    pub(crate) value: Option<HeaderValue>,
 }
 
-/// The cards among a request's cookies.
-pub(crate) fn cookie_cards(headers: Headers<'_>) -> impl Iterator<Item = &[u8]> {
-    let all = named(headers, "cookie").flat_map(cookies);
-    all.filter_map(cookie_card).take(MAX_CARDS)
-}
-
-/// `Cookie` and `Authorization` as the origin may see them: without cards. `None` when nothing is left.
-pub(crate) fn for_origin(headers: Headers<'_>) -> [(header::HeaderName, Option<HeaderValue>); 2] {
-    let all = named(headers, "cookie").flat_map(cookies);
-    let others: Vec<_> = all
-        .filter(|cookie| !cookie.is_empty() && cookie_card(cookie).is_none())
-        .collect();
-    let cookie = HeaderValue::from_bytes(&others.join(&b"; "[..]))
-        .ok()
-        .filter(|_| !others.is_empty());
-    // Every card starts with the same COSE framing.
-    let is_card = |value: &[u8]| memchr::memmem::find(value, b" 0oR").is_some();
-    let authorization = named(headers, "authorization")
-        .find(|value| !is_card(value))
-        .and_then(|value| HeaderValue::from_bytes(value).ok());
+/// `Cookie` and `Authorization` without their cards.
+pub(crate) fn for_origin(headers: Headers<'_>) -> [OriginHeader; 2] {
     [
-        (header::COOKIE, cookie),
-        (header::AUTHORIZATION, authorization),
+        OriginHeader {
+            name: header::COOKIE,
+            value: other_cookies(headers),
+        },
+        OriginHeader {
+            name: header::AUTHORIZATION,
+            value: other_authorization(headers),
+        },
     ]
+}
+
+/// All cookies but bitcard's, joined in one header.
+fn other_cookies(headers: Headers<'_>) -> Option<HeaderValue> {
+    let others: Vec<_> = cookies(headers)
+        .filter(|cookie| !cookie.is_empty() && card_in_cookie(cookie).is_none())
+        .collect();
+    if others.is_empty() {
+        return None;
+    }
+    HeaderValue::from_bytes(&others.join(b"; ".as_slice())).ok()
+}
+
+/// The first `Authorization` header that holds no card.
+fn other_authorization(headers: Headers<'_>) -> Option<HeaderValue> {
+    /// Every card starts with the same COSE framing, here after the space that ends the scheme.
+    const CARD_START: &[u8] = b" 0oR";
+    let mut values = header_values(headers, "authorization");
+    let other = values.find(|value| memchr::memmem::find(value, CARD_START).is_none())?;
+    HeaderValue::from_bytes(other).ok()
 }

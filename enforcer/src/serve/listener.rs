@@ -1,100 +1,63 @@
-//! Where to listen: TCP or a Unix socket.
+//! Listens on a TCP address or a Unix socket, so that the rest of the server need not know which.
 
 use std::{
-    fmt, fs, io,
+    fs, io,
     net::SocketAddr,
     os::unix::fs::{FileTypeExt, PermissionsExt},
-    path::{Path, PathBuf},
-    str::FromStr,
+    path::Path,
 };
 
 use bitcard_support::net;
-use serde::{Deserialize, Serialize};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio_util::either::Either;
 
-use crate::{Error, ErrorKind};
+use crate::{Address, Error, ErrorKind};
 
-/// Written `127.0.0.1:7402` or `unix:/run/bitcard/check.sock`.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-#[non_exhaustive]
-pub enum Address {
-    /// Port 0 takes any that is free.
-    Tcp(SocketAddr),
-    /// Anyone who can reach its folder can connect.
-    Unix(PathBuf),
-}
-
-impl FromStr for Address {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text.strip_prefix("unix:").filter(|path| !path.is_empty()) {
-            Some(path) => Ok(Self::Unix(path.into())),
-            None => text
-                .parse()
-                .map(Self::Tcp)
-                .map_err(|_| "an address is like 127.0.0.1:7402 or unix:PATH".into()),
-        }
-    }
-}
-
-impl TryFrom<String> for Address {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        text.parse()
-    }
-}
-
-impl From<Address> for String {
-    fn from(address: Address) -> Self {
-        address.to_string()
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tcp(address) => address.fmt(f),
-            Self::Unix(path) => write!(f, "unix:{}", path.display()),
-        }
-    }
-}
-
+/// An accepted connection.
 pub(super) type Socket = Either<TcpStream, UnixStream>;
 
+/// A listening socket. Dropping it removes a Unix socket's file.
 pub(super) struct Listener {
     socket: Either<TcpListener, UnixListener>,
+    /// The address as it was bound, which has the real port where 0 was asked for.
     pub(super) address: Address,
 }
 
 impl Listener {
     pub(super) fn bind(address: &Address) -> Result<Self, Error> {
         match address {
-            Address::Tcp(wanted) => {
-                let failed = |error| Error::from_source(ErrorKind::Listen, error);
-                let socket = net::listen(*wanted).map_err(failed)?;
-                let bound = socket.local_addr().map_err(failed)?;
-                Ok(Self {
-                    socket: Either::Left(socket),
-                    address: Address::Tcp(bound),
-                })
-            }
-            Address::Unix(path) => {
-                let socket = bind_unix(path).map_err(|error| {
-                    let message = format!("cannot listen on {address}: {error}");
-                    Error::new(ErrorKind::Listen, message).with_source(error)
-                })?;
-                Ok(Self {
-                    socket: Either::Right(socket),
-                    address: address.clone(),
-                })
-            }
+            // This error names the address already.
+            Address::Tcp(wanted) => Self::bind_tcp(*wanted)
+                .map_err(|error| Error::from_source(ErrorKind::Listen, error)),
+            Address::Unix(path) => Self::bind_unix(path).map_err(|error| {
+                let message = format!("cannot listen on {address}: {error}");
+                Error::new(ErrorKind::Listen, message).with_source(error)
+            }),
         }
     }
 
+    fn bind_tcp(address: SocketAddr) -> io::Result<Self> {
+        let socket = net::listen(address)?;
+        Ok(Self {
+            address: Address::Tcp(socket.local_addr()?),
+            socket: Either::Left(socket),
+        })
+    }
+
+    fn bind_unix(path: &Path) -> io::Result<Self> {
+        if is_abandoned_socket(path) {
+            fs::remove_file(path)?;
+        }
+        let socket = UnixListener::bind(path)?;
+        // The proxy may run as another user, so the folder's permissions decide who connects.
+        fs::set_permissions(path, fs::Permissions::from_mode(0o666))?;
+        Ok(Self {
+            address: Address::Unix(path.into()),
+            socket: Either::Right(socket),
+        })
+    }
+
+    /// The next connection. After an error it pauses and tries again.
     pub(super) async fn accept(&self) -> Socket {
         match &self.socket {
             Either::Left(listener) => Either::Left(net::accept(listener).await),
@@ -116,15 +79,14 @@ impl Drop for Listener {
     }
 }
 
-/// Replaces only a socket that no one listens on.
-fn bind_unix(path: &Path) -> io::Result<UnixListener> {
-    let dead = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
+/// Whether the path is a socket that no one listens on. No other file may be replaced.
+fn is_abandoned_socket(path: &Path) -> bool {
     let is_socket = path
         .symlink_metadata()
-        .is_ok_and(|about| about.file_type().is_socket());
-    if is_socket && std::os::unix::net::UnixStream::connect(path).is_err_and(dead) {
-        fs::remove_file(path)?;
+        .is_ok_and(|metadata| metadata.file_type().is_socket());
+    if !is_socket {
+        return false;
     }
-    let listener = UnixListener::bind(path)?;
-    fs::set_permissions(path, fs::Permissions::from_mode(0o666)).map(|()| listener)
+    let connected = std::os::unix::net::UnixStream::connect(path);
+    connected.is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
 }

@@ -1,40 +1,47 @@
-//! The enforcer's metrics. Every label comes from a fixed list.
+//! The enforcer's metrics. Every label comes from a fixed list, so no request can add a series.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use bitcard_support::metrics::Page;
 
-use crate::{decision_log::DecisionLog, enforcer::Shared};
+use crate::{decision_log::DecisionLog, shared::Shared};
 
-pub(super) fn page(shared: &Shared) -> String {
-    let (mut page, link) = (Page::new("bitcard_enforcer"), &shared.link);
-    let decisions = shared
-        .tallies
-        .totals()
-        .into_iter()
-        .map(|(reason, count)| (reason.name(), count));
+/// The body of `/metrics`.
+pub(super) fn render(shared: &Shared) -> String {
+    let mut page = Page::new("bitcard_enforcer");
+    add_counters(&mut page, shared);
+    add_health(&mut page, shared);
+    add_policy(&mut page, shared);
+    page.finish()
+}
+
+fn add_counters(page: &mut Page, shared: &Shared) {
+    let decisions = shared.counters.totals().into_iter();
     page.counters(
         "decisions",
         "Checks by reason, those that shadow mode let pass included",
         "reason",
-        decisions,
+        decisions.map(|(reason, count)| (reason.name(), count)),
     );
     page.counters(
         "renewals",
         "Successors asked of the authority",
         "outcome",
-        shared.renewals.outcomes(),
+        shared.renewals.totals().into_iter(),
     );
     page.counter(
         "snapshots",
         "Snapshots received",
-        link.snapshots.load(Relaxed),
+        shared.stream.snapshots.load(Relaxed),
     );
     page.counter(
         "decision_log_dropped",
         "Lines that the log had no room for",
-        shared.log.as_ref().map_or(0, DecisionLog::dropped),
+        shared.decision_log.as_ref().map_or(0, DecisionLog::dropped),
     );
+}
+
+fn add_health(page: &mut Page, shared: &Shared) {
     page.flag(
         "ready",
         "Whether a usable policy is held",
@@ -43,36 +50,40 @@ pub(super) fn page(shared: &Shared) -> String {
     page.flag(
         "shadow",
         "Whether denials are only recorded",
-        shared.rules.shadow,
+        shared.settings.shadow,
     );
     page.flag(
         "connected",
         "Whether the stream from the authority is open",
-        link.connected.load(Relaxed),
+        shared.stream.connected.load(Relaxed),
     );
     page.flag(
         "refusing",
         "Whether the last thing that the authority sent was refused",
-        link.refusing.load(Relaxed),
+        shared.stream.refusing.load(Relaxed),
     );
     page.flag(
         "disk_failing",
         "Whether the policy cannot be kept on disk",
-        link.disk_failing.load(Relaxed),
+        shared.stream.disk_failing.load(Relaxed),
     );
     page.gauge(
         "unreported_strikes",
         "Strikes that the authority has not confirmed",
-        shared.strikes.unconfirmed() as f64,
+        shared.strikes.unconfirmed_count() as f64,
     );
-    if let Some(policy) = shared.policy.load().as_deref() {
-        let staleness = shared.staleness(bitcard_support::now()).as_secs_f64();
-        page.gauge(
-            "staleness_seconds",
-            "Time since the authority vouched for the policy",
-            staleness,
-        );
-        page.policy(policy);
-    }
-    page.finish()
+}
+
+/// Adds the metrics that exist only once there is a policy.
+fn add_policy(page: &mut Page, shared: &Shared) {
+    let loaded = shared.policy.load();
+    let Some(policy) = loaded.as_deref() else {
+        return;
+    };
+    page.gauge(
+        "staleness_seconds",
+        "Time since the authority vouched for the policy",
+        shared.staleness(bitcard_support::now()).as_secs_f64(),
+    );
+    page.policy(policy);
 }

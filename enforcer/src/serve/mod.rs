@@ -1,5 +1,11 @@
-//! The enforcer's listeners: HTTP and gRPC, on threads that do nothing else.
+//! The server: answers proxies over HTTP and gRPC, on threads that do nothing else.
+//!
+//! `listener` binds the sockets, and `connection` accepts on them within the limits. An HTTP
+//! request then passes through `http1` to `routes`, and a gRPC call goes to `grpc` or `envoy`. A
+//! proxy's request becomes a check in `proxy_request`, and what a reader's browser sees is made in
+//! `reader`.
 
+mod activity;
 mod connection;
 mod envoy;
 mod grpc;
@@ -7,26 +13,28 @@ pub(crate) mod headers;
 mod http1;
 mod listener;
 mod metrics;
+pub(crate) mod proxy_request;
 pub(crate) mod reader;
+mod response;
 mod routes;
+mod thread_checker;
 
 use std::{
-    cell::RefCell,
-    sync::Arc,
+    io,
     thread::{self, JoinHandle},
     time::Duration,
 };
 
-pub use listener::Address;
-use tokio::runtime::Builder;
+use tokio::runtime::{Builder, Runtime};
 use tokio_util::sync::CancellationToken;
 
 use self::{connection::Protocol, listener::Listener};
-use crate::{Checker, Enforcer, Error, enforcer::Shared};
+use crate::{Address, Enforcer, Error, settings::resolved::ResolvedSettings};
 
 /// An enforcer that answers proxies. Dropping it drains it.
 pub struct Server {
-    addresses: (Address, Option<Address>),
+    http_address: Address,
+    grpc_address: Option<Address>,
     stop: CancellationToken,
     thread: Option<JoinHandle<()>>,
     enforcer: Enforcer,
@@ -35,28 +43,9 @@ pub struct Server {
 impl Server {
     /// Listens where the enforcer's settings say.
     pub fn start(enforcer: Enforcer) -> Result<Self, Error> {
-        let (shared, stop) = (enforcer.shared.clone(), CancellationToken::new());
-        let rules = &shared.rules;
-        let mut builder = if rules.workers == 1 {
-            Builder::new_current_thread()
-        } else {
-            Builder::new_multi_thread()
-        };
-        let runtime = builder
-            .worker_threads(rules.workers)
-            .thread_name("worker")
-            .enable_all()
-            .build()?;
-        let bound = {
-            let _inside = runtime.enter();
-            Listener::bind(&rules.listen).and_then(|http| {
-                Ok((
-                    http,
-                    rules.grpc_listen.as_ref().map(Listener::bind).transpose()?,
-                ))
-            })
-        };
-        let (http, grpc) = match bound {
+        let shared = &enforcer.shared;
+        let runtime = build_runtime(shared.settings.workers)?;
+        let Listeners { http, grpc } = match Listeners::bind(&shared.settings, &runtime) {
             Ok(listeners) => listeners,
             Err(error) => {
                 // Dropping a runtime waits, which the caller's own runtime would not allow.
@@ -64,32 +53,33 @@ impl Server {
                 return Err(error);
             }
         };
-        let addresses = (
-            http.address.clone(),
-            grpc.as_ref().map(|listener| listener.address.clone()),
+
+        let http_address = http.address.clone();
+        let grpc_address = grpc.as_ref().map(|listener| listener.address.clone());
+        tracing::info!(
+            http = %http_address,
+            grpc = grpc_address.as_ref().map(Address::to_string),
+            "the enforcer is listening"
         );
-        tracing::info!(http = %addresses.0, grpc = addresses.1.as_ref().map(Address::to_string), "the enforcer is listening");
-        let listeners = [
-            Some((http, Protocol::Http)),
-            grpc.map(|grpc| (grpc, Protocol::grpc(&shared))),
-        ];
-        let serve = |(listener, protocol)| {
-            runtime.spawn(connection::serve(
-                shared.clone(),
-                listener,
-                protocol,
-                stop.clone(),
-            ))
-        };
-        let serving = futures_util::future::join_all(listeners.into_iter().flatten().map(serve));
+
+        let stop = CancellationToken::new();
+        let serving = connection::serve(shared.clone(), http, Protocol::Http, stop.clone());
+        let mut tasks = vec![runtime.spawn(serving)];
+        if let Some(grpc) = grpc {
+            let protocol = Protocol::grpc(shared);
+            let serving = connection::serve(shared.clone(), grpc, protocol, stop.clone());
+            tasks.push(runtime.spawn(serving));
+        }
         let thread = thread::Builder::new()
             .name("worker".into())
             .spawn(move || {
-                runtime.block_on(serving);
+                runtime.block_on(futures_util::future::join_all(tasks));
                 runtime.shutdown_timeout(Duration::from_millis(100));
             })?;
+
         Ok(Self {
-            addresses,
+            http_address,
+            grpc_address,
             stop,
             thread: Some(thread),
             enforcer,
@@ -98,39 +88,65 @@ impl Server {
 
     /// Where HTTP is served.
     pub fn address(&self) -> &Address {
-        &self.addresses.0
+        &self.http_address
     }
 
     /// Where gRPC is served, if anywhere.
     pub fn grpc_address(&self) -> Option<&Address> {
-        self.addresses.1.as_ref()
+        self.grpc_address.as_ref()
     }
 
-    /// The enforcer behind it.
+    /// The enforcer that decides this server's checks.
     pub fn enforcer(&self) -> &Enforcer {
         &self.enforcer
     }
 
-    /// Stops accepting, and blocks while the requests that are under way finish, up to `drain_timeout`.
+    /// Stops accepting, and blocks while the requests that are under way finish, for up to
+    /// `drain_timeout`.
     pub fn drain(self) {
         tracing::info!("draining");
+        drop(self);
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
         self.stop.cancel();
-        _ = self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            _ = thread.join();
+        }
     }
 }
 
-/// Lends this thread's checker. A thread belongs to one server, so it never sees another's.
-#[inline]
-fn with_checker<T>(shared: &Arc<Shared>, work: impl FnOnce(&mut Checker) -> T) -> T {
-    thread_local! {
-        static CHECKER: RefCell<Option<Checker>> = const { RefCell::new(None) };
+/// The runtime that answers requests. A single worker is the server's own thread.
+fn build_runtime(workers: usize) -> io::Result<Runtime> {
+    let mut builder = if workers == 1 {
+        Builder::new_current_thread()
+    } else {
+        Builder::new_multi_thread()
+    };
+    builder
+        .worker_threads(workers)
+        .thread_name("worker")
+        .enable_all()
+        .build()
+}
+
+/// The sockets of one server.
+struct Listeners {
+    http: Listener,
+    grpc: Option<Listener>,
+}
+
+impl Listeners {
+    /// Binds the addresses in the settings, for use on `runtime`.
+    fn bind(settings: &ResolvedSettings, runtime: &Runtime) -> Result<Self, Error> {
+        let _entered = runtime.enter();
+        let http = Listener::bind(&settings.listen)?;
+        let grpc = match &settings.grpc_listen {
+            Some(address) => Some(Listener::bind(address)?),
+            None => None,
+        };
+        Ok(Self { http, grpc })
     }
-    CHECKER.with_borrow_mut(|checker| {
-        work(checker.get_or_insert_with(|| Checker::new(shared.clone())))
-    })
 }

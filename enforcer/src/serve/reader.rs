@@ -1,195 +1,255 @@
-//! What readers meet: the link that sets their card, the redirect that renews it, and the page that says why not.
+//! What readers meet: the link that sets their card, the redirect that renews it, and the page that
+//! says why they were denied.
 
-use bitcard_common::{Reason, card::COOKIE_LENGTH};
+use bitcard_common::Reason;
 use http::{HeaderValue, header};
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
+use tokio::time::timeout;
 
 use super::{
-    headers::{self, COOKIE, Headers, Question},
-    routes::{Response, bare, decided},
+    headers::{self, Headers, MAX_CARDS},
+    proxy_request::ProxyRequest,
+    response::{self, FullResponse, RouteAnswer, set_header},
 };
 use crate::{
-    Checker, Request, Verdict,
-    enforcer::Shared,
-    renewal::{TIME_LIMIT, Unrenewed},
+    Checker, Verdict,
+    renewal::{NotRenewed, TIME_LIMIT},
+    shared::Shared,
 };
 
-pub(super) const ENTER: &str = "/.bitcard/enter";
-pub(super) const RENEW: &str = "/.bitcard/renew";
+pub(super) const ENTER_PATH: &str = "/.bitcard/enter";
+pub(super) const RENEW_PATH: &str = "/.bitcard/renew";
 
-/// `None` for a card that no browser would keep.
-pub(super) fn cookie(shared: &Shared, card: &str) -> Option<HeaderValue> {
-    let mut value =
-        HeaderValue::try_from(format!("{COOKIE}={card}{}", shared.rules.cookie_attributes)).ok()?;
-    value.set_sensitive(true);
-    (card.len() <= COOKIE_LENGTH).then_some(value)
-}
-
-/// `?card=CARD&to=PATH`. Only a card that works, or may be renewed, replaces the one that the browser has.
-pub(super) fn enter(checker: &mut Checker, query: &str) -> Response {
-    let card = parameter(query, "card");
-    match checker.admit(card.as_bytes()) {
+/// Answers `?card=CARD&to=PATH` by setting the cookie and redirecting. Only a card that works,
+/// here or at another site, or that may be renewed, replaces the one that the browser has.
+pub(super) fn enter(checker: &mut Checker, query: &str) -> FullResponse {
+    let card = query_parameter(query, "card");
+    match checker.validate_card(card.as_bytes()) {
         Ok(())
         | Err(Reason::Expired | Reason::UnknownEpoch | Reason::Superseded | Reason::WrongSite) => {
-            hand_over(&checker.shared, &card, &parameter(query, "to"))
+            let destination = query_parameter(query, "to");
+            set_card_and_redirect(&checker.shared, &card, &destination)
         }
-        Err(reason) => page(reason, None),
+        Err(reason) => denial_page(reason, None),
     }
 }
 
-/// `?to=PATH`, with the card in the cookie.
-pub(super) fn renew(
-    checker: &mut Checker,
-    query: &str,
-    headers: Headers<'_>,
-) -> impl Future<Output = Response> + use<> {
-    let renewable = |reason: &Reason| {
-        matches!(
-            reason,
-            Reason::Open
-                | Reason::Expired
-                | Reason::UnknownEpoch
-                | Reason::UnknownKey
-                | Reason::Superseded
-        )
+/// Answers `?to=PATH` by trading the card in the cookie for its successor, and redirecting.
+pub(super) fn renew(checker: &mut Checker, query: &str, headers: Headers<'_>) -> RouteAnswer {
+    let CookieCard { text, reason } = CookieCard::best_to_renew(checker, headers);
+    if !is_renewable(reason) {
+        return RouteAnswer::Ready(denial_page(reason, None));
+    }
+
+    // A card whose key is gone cannot be verified here, so it may be made up.
+    let shared = checker.shared.clone();
+    let mut permit = None;
+    if reason == Reason::UnknownKey {
+        let permits = shared.renewals.unverified_permits.clone();
+        let Ok(acquired) = permits.try_acquire_owned() else {
+            return RouteAnswer::Ready(not_renewed_page(reason, NotRenewed::Unavailable));
+        };
+        permit = Some(acquired);
+    }
+
+    let reply = shared.renewals.request(text);
+    let destination = query_parameter(query, "to");
+    RouteAnswer::Deferred(Box::pin(async move {
+        let result = match timeout(TIME_LIMIT, reply).await {
+            Ok(Ok(result)) => result,
+            // The time is up, or the queue was full.
+            Err(_) | Ok(Err(_)) => Err(NotRenewed::Unavailable),
+        };
+        drop(permit);
+
+        match result {
+            Ok(successor) => set_card_and_redirect(&shared, &successor, &destination),
+            Err(why) => not_renewed_page(reason, why),
+        }
+    }))
+}
+
+/// A card from a cookie, and what is wrong with it.
+struct CookieCard<'a> {
+    text: &'a [u8],
+    /// It is [`Reason::Open`] for a card that is good.
+    reason: Reason,
+}
+
+impl<'a> CookieCard<'a> {
+    /// The first card that can be renewed, or else the first card.
+    fn best_to_renew(checker: &mut Checker, headers: Headers<'a>) -> Self {
+        let mut best: Option<Self> = None;
+        for text in headers::cookie_cards(headers).take(MAX_CARDS) {
+            let reason = match checker.validate_card(text) {
+                Ok(()) => Reason::Open,
+                Err(reason) => reason,
+            };
+            let is_better = match &best {
+                Some(best) => is_renewable(reason) && !is_renewable(best.reason),
+                None => true,
+            };
+            if is_better {
+                best = Some(Self { text, reason });
+            }
+        }
+
+        best.unwrap_or(Self {
+            text: &[],
+            reason: Reason::NoCard,
+        })
+    }
+}
+
+fn is_renewable(reason: Reason) -> bool {
+    matches!(
+        reason,
+        Reason::Open
+            | Reason::Expired
+            | Reason::UnknownEpoch
+            | Reason::UnknownKey
+            | Reason::Superseded
+    )
+}
+
+/// What a denied reader gets: a page, or a redirect through a renewal where that may help.
+pub(super) fn denial(
+    shared: &Shared,
+    proxied: &ProxyRequest<'_>,
+    verdict: &Verdict,
+) -> FullResponse {
+    // The policy has changed since the proxy's own check, or that check never arrived.
+    if verdict.allowed {
+        return denial_page(Reason::Behind, None);
+    }
+
+    if verdict.renewal_may_help
+        && proxied.is_redirectable
+        && let Ok(target) = proxied.request.target
+    {
+        let destination = path_within_site(target);
+        let encoded: String = form_urlencoded::byte_serialize(destination.as_bytes()).collect();
+        return redirect(verdict.reason, &format!("{RENEW_PATH}?to={encoded}"));
+    }
+
+    with_page(response::for_verdict(shared, verdict), verdict.reason, None)
+}
+
+fn set_card_and_redirect(shared: &Shared, card: &str, destination: &str) -> FullResponse {
+    let Some(cookie) = response::card_cookie(shared, card) else {
+        return denial_page(Reason::OversizedCard, None);
     };
-    let judged = headers::cookie_cards(headers)
-        .map(|card| (card, checker.admit(card).err().unwrap_or(Reason::Open)));
-    let (card, reason) = judged
-        .min_by_key(|(_, reason)| !renewable(reason))
-        .unwrap_or((&[], Reason::NoCard));
-    let renewals = &checker.shared.renewals;
-    let turn = (reason == Reason::UnknownKey)
-        .then(|| renewals.unverified.clone().try_acquire_owned())
-        .transpose();
-    let answer = renewable(&reason).then(|| turn.map(|turn| (renewals.ask(card), turn)));
-    let (shared, to) = (checker.shared.clone(), parameter(query, "to"));
-    async move {
-        let Some(answer) = answer else {
-            return page(reason, None);
-        };
-        let outcome = match answer {
-            Ok((answer, _turn)) => tokio::time::timeout(TIME_LIMIT, answer)
-                .await
-                .ok()
-                .and_then(Result::ok),
-            Err(_) => None,
-        };
-        let reason = if reason == Reason::Open {
-            Reason::NotOnCard
-        } else {
-            reason
-        };
-        match outcome.unwrap_or(Err(Unrenewed::Unavailable)) {
-            Ok(successor) => hand_over(&shared, &successor, &to),
-            Err(Unrenewed::Refused) => page(
-                reason,
-                Some("It cannot be renewed. Your subscription may have ended."),
-            ),
-            Err(Unrenewed::Unavailable) => with_page(
-                bare(503, reason),
-                reason,
-                Some("It cannot be renewed right now. Try again in a moment."),
-            ),
-        }
-    }
-}
-
-/// A page, or a redirect where that may help.
-pub(super) fn denial(shared: &Shared, question: &Question<'_>, verdict: &Verdict) -> Response {
-    let Request { target, .. } = question.request;
-    match target {
-        // The policy has changed since the proxy's own check, or that check never arrived.
-        _ if verdict.allowed => page(Reason::Behind, None),
-        Ok(target) if verdict.outdated && question.redirectable => {
-            let to: String =
-                form_urlencoded::byte_serialize(within_site(target).as_bytes()).collect();
-            redirect(verdict.reason, &format!("{RENEW}?to={to}"))
-        }
-        _ => with_page(decided(shared, verdict), verdict.reason, None),
-    }
-}
-
-fn hand_over(shared: &Shared, card: &str, to: &str) -> Response {
-    let Some(cookie) = cookie(shared, card) else {
-        return page(Reason::OversizedCard, None);
-    };
-    let mut response = redirect(Reason::Open, &within_site(to.as_bytes()));
+    let mut response = redirect(Reason::Open, &path_within_site(destination.as_bytes()));
     response.headers_mut().insert(header::SET_COOKIE, cookie);
     response
 }
 
-fn parameter(query: &str, name: &str) -> String {
-    form_urlencoded::parse(query.as_bytes())
-        .find(|pair| pair.0 == name)
-        .map(|pair| pair.1.into())
-        .unwrap_or_default()
+/// The decoded value of the first parameter with this name. It is empty if there is none.
+fn query_parameter(query: &str, name: &str) -> String {
+    for (key, value) in form_urlencoded::parse(query.as_bytes()) {
+        if key == name {
+            return value.into_owned();
+        }
+    }
+    String::new()
 }
 
-/// A path that no browser takes for another site. Anything else becomes `/`.
-pub(crate) fn within_site(to: &[u8]) -> String {
-    // Browsers read `\` as `/`, and drop tabs and line breaks.
+/// The destination as a path that no browser takes for another site. Anything else becomes `/`.
+pub(crate) fn path_within_site(destination: &[u8]) -> String {
+    /// Browsers read `\` as `/`, and drop tabs and line breaks.
     const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'\\').add(b'"').add(b'<').add(b'>');
-    match to {
+    match destination {
         [b'/', b'/' | b'\\', ..] => "/".into(),
-        [b'/', ..] => percent_encode(to, ESCAPED).to_string(),
+        [b'/', ..] => percent_encode(destination, ESCAPED).to_string(),
         _ => "/".into(),
     }
 }
 
-fn redirect(reason: Reason, to: &str) -> Response {
-    let mut response = bare(303, reason);
-    let headers = response.headers_mut();
-    headers.insert(
-        header::LOCATION,
-        HeaderValue::try_from(to).unwrap_or(HeaderValue::from_static("/")),
-    );
-    headers.insert(
-        header::REFERRER_POLICY,
-        HeaderValue::from_static("no-referrer"),
-    );
+fn redirect(reason: Reason, location: &str) -> FullResponse {
+    let mut response = response::for_reason(303, reason);
+    let location = HeaderValue::try_from(location).unwrap_or(HeaderValue::from_static("/"));
+    response.headers_mut().insert(header::LOCATION, location);
+    // The address that led here can hold a card.
+    set_header(&mut response, header::REFERRER_POLICY, "no-referrer");
     response
 }
 
-fn page(reason: Reason, advice: Option<&str>) -> Response {
-    with_page(bare(reason.status(), reason), reason, advice)
+/// The page for a card that has no successor. `card_reason` is what is wrong with the card itself.
+fn not_renewed_page(card_reason: Reason, why: NotRenewed) -> FullResponse {
+    // A good card is sent to be renewed only when it did not open the document.
+    let reason = match card_reason {
+        Reason::Open => Reason::NotOnCard,
+        other => other,
+    };
+    match why {
+        NotRenewed::Refused => {
+            let advice = "It cannot be renewed. Your subscription may have ended.";
+            denial_page(reason, Some(advice))
+        }
+        NotRenewed::Unavailable => {
+            let advice = "It cannot be renewed right now. Try again in a moment.";
+            with_page(response::for_reason(503, reason), reason, Some(advice))
+        }
+    }
 }
 
-/// Nothing from the request goes into the page.
-fn with_page(mut response: Response, reason: Reason, advice: Option<&str>) -> Response {
-    let (title, usual) = match response.status().as_u16() {
-        401 => (
-            "You need a library card",
-            "Follow the link from your library to get one.",
-        ),
-        403 => (
-            "You do not have access to this",
-            "Ask your library if you think that you should.",
-        ),
-        _ => (
-            "Please try again",
-            "Access cannot be checked right now. This is not a fault of your card.",
-        ),
-    };
-    let (meaning, advice) = (reason.meaning(), advice.unwrap_or(usual));
-    *response.body_mut() = format!(
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
-         <meta name=\"viewport\" content=\"width=device-width\">\n<meta name=\"color-scheme\" content=\"light dark\">\n\
-         <title>{title}</title>\n<h1>{title}</h1>\n<p>Reason: {meaning} (<code>{reason}</code>).</p>\n<p>{advice}</p>\n"
-    )
-    .into();
-    let headers = response.headers_mut();
-    headers.insert(
-        header::CONTENT_TYPE,
-        HeaderValue::from_static("text/html; charset=utf-8"),
+/// A page with the reason's own status.
+fn denial_page(reason: Reason, advice: Option<&str>) -> FullResponse {
+    let response = response::for_reason(reason.status(), reason);
+    with_page(response, reason, advice)
+}
+
+/// The heading of a page, and its advice when there is none more specific.
+struct PageWording {
+    title: &'static str,
+    advice: &'static str,
+}
+
+impl PageWording {
+    fn for_status(status: u16) -> Self {
+        match status {
+            401 => Self {
+                title: "You need a library card",
+                advice: "Follow the link from your library to get one.",
+            },
+            403 => Self {
+                title: "You do not have access to this",
+                advice: "Ask your library if you think that you should.",
+            },
+            _ => Self {
+                title: "Please try again",
+                advice: "Access cannot be checked right now. This is not a fault of your card.",
+            },
+        }
+    }
+}
+
+/// Gives a response a page as its body. Nothing from the request goes into the page, so nothing
+/// needs escaping.
+fn with_page(mut response: FullResponse, reason: Reason, advice: Option<&str>) -> FullResponse {
+    let wording = PageWording::for_status(response.status().as_u16());
+    let title = wording.title;
+    let advice = advice.unwrap_or(wording.advice);
+    let meaning = reason.meaning();
+    let page = format!(
+        "<!doctype html>\n\
+         <html lang=\"en\">\n\
+         <meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width\">\n\
+         <meta name=\"color-scheme\" content=\"light dark\">\n\
+         <title>{title}</title>\n\
+         <h1>{title}</h1>\n\
+         <p>Reason: {meaning} (<code>{reason}</code>).</p>\n\
+         <p>{advice}</p>\n"
     );
-    headers.insert(
-        header::CONTENT_SECURITY_POLICY,
-        HeaderValue::from_static("default-src 'none'"),
-    );
-    headers.insert(
-        header::REFERRER_POLICY,
-        HeaderValue::from_static("no-referrer"),
-    );
+    *response.body_mut() = page.into();
+
+    for (name, value) in [
+        (header::CONTENT_TYPE, "text/html; charset=utf-8"),
+        (header::CONTENT_SECURITY_POLICY, "default-src 'none'"),
+        (header::REFERRER_POLICY, "no-referrer"),
+    ] {
+        set_header(&mut response, name, value);
+    }
     response
 }

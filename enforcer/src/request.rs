@@ -7,28 +7,29 @@ use bitcard_common::{Pseudonym, Reason};
 /// One request of a reader.
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
-    /// Or the outcome, when the headers have settled it.
+    /// The target as it was sent, or the check's outcome when the headers have already settled it.
     pub(crate) target: Result<&'a [u8], Reason>,
     pub(crate) card: &'a [u8],
-    /// Why the card is no good, when that is known already.
-    pub(crate) fault: Option<Reason>,
+    /// Why the card is no good, when that is known already. The card is then not looked at.
+    pub(crate) card_error: Option<Reason>,
     pub(crate) host: &'a [u8],
     pub(crate) incidental: bool,
 }
 
 impl<'a> Request<'a> {
-    /// `target` is the path exactly as it was sent, undecoded, with or without its query.
+    /// A request with no card. `target` is the path exactly as it was sent, undecoded, with or
+    /// without its query.
     pub fn new(target: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         Self {
             target: Ok(target.as_ref()),
             card: &[],
-            fault: None,
+            card_error: None,
             host: &[],
             incidental: false,
         }
     }
 
-    /// The card's text. Empty means none.
+    /// Sets the card's text. Empty text means no card.
     #[must_use]
     pub fn card(self, card: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         Self {
@@ -37,7 +38,7 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// Needed for documents that name a host.
+    /// Sets the host that was asked for. Only documents that name a host need it.
     #[must_use]
     pub fn host(self, host: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         Self {
@@ -46,7 +47,8 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// A request that is not the reader's own choice, or not a whole one, gives no strike.
+    /// Marks a request that is not the reader's own choice, such as a prefetch, or that asks for
+    /// only a part of a document. Its denial gives no strike.
     #[must_use]
     pub fn incidental(self, incidental: bool) -> Self {
         Self { incidental, ..self }
@@ -54,11 +56,9 @@ impl<'a> Request<'a> {
 
     /// The target without its query, which can hold a card.
     pub(crate) fn path(&self) -> &'a [u8] {
-        self.target
-            .unwrap_or_default()
-            .split(|&byte| byte == b'?')
-            .next()
-            .unwrap_or_default()
+        let target = self.target.unwrap_or_default();
+        let mut parts = target.split(|&byte| byte == b'?');
+        parts.next().unwrap_or_default()
     }
 }
 
@@ -68,18 +68,18 @@ impl<'a> Request<'a> {
 pub struct Verdict {
     /// Whether to serve the request. In shadow mode this is true whatever the reason.
     pub allowed: bool,
-    /// Why.
+    /// Why the check came out as it did.
     pub reason: Reason,
     /// The pseudonym on the card, when its signature is good.
     pub customer: Option<Pseudonym>,
     /// The card's successor, to hand to the reader.
     pub renewed: Option<Arc<str>>,
-    /// The card was denied, and its successor might not be.
-    pub(crate) outdated: bool,
+    /// Whether the card was denied, and its successor might not be.
+    pub(crate) renewal_may_help: bool,
 }
 
 impl Verdict {
-    /// What `GET /check` answers: 200, 401, 403 or 503.
+    /// The status that `GET /check` answers with: 200, 401, 403 or 503.
     pub fn status(&self) -> u16 {
         if self.allowed {
             200
@@ -89,7 +89,7 @@ impl Verdict {
     }
 }
 
-/// It leaves the successor out: a card must not reach a log.
+/// The successor is left out, because a card must not reach a log.
 impl fmt::Debug for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Verdict")
