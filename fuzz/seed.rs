@@ -3,7 +3,8 @@
 use std::fs;
 
 fn main() -> std::io::Result<()> {
-    for (number, (target, bytes)) in bitcard_enforcer::fuzzing::seeds().into_iter().enumerate() {
+    let seeds = bitcard_enforcer::fuzzing::seeds();
+    for (number, (target, bytes)) in seeds.into_iter().enumerate() {
         fs::create_dir_all(format!("corpus/{target}"))?;
         fs::write(format!("corpus/{target}/seed-{number}"), bytes)?;
     }
