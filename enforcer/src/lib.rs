@@ -21,6 +21,9 @@
 //! ```
 //!
 //! [`Server`] offers the same checks to proxies, over HTTP and gRPC.
+//!
+//! The types of other bitcard crates that these items mention are re-exported here, so a program
+//! needs no other dependency.
 
 #![warn(missing_docs)]
 
@@ -44,7 +47,8 @@ mod strikes;
 mod testing;
 
 pub use address::Address;
-pub use bitcard_common::{Pseudonym, Reason};
+pub use bitcard_common::{BadId, Pseudonym, Reason};
+pub use bitcard_support::{client::Token, settings::HumanDuration};
 pub use check::Checker;
 pub use enforcer::Enforcer;
 pub use error::{Error, ErrorKind};
