@@ -5,63 +5,87 @@ use serde::{Deserialize, Serialize};
 use crate::Document;
 
 /// Counts that come with no number of customers are taken to come from orders of this size.
-const USUAL_ORDER: f64 = 10.0;
+const DEFAULT_ORDER_SIZE: f64 = 10.0;
 
 /// What is known of demand across a catalogue.
 ///
-/// A given probability is used as it is. Otherwise p = (count + holders + ½) / (customers + 1), where customers are
-/// those behind the counts and those with a known order. The half keeps unused documents plannable.
+/// A given probability is used as it is. Otherwise p = (count + holders + ½) / (customers + 1),
+/// where the customers are those behind the counts and those with a known order. The half keeps
+/// unused documents plannable.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Demand {
     customers: f64,
-    /// For when there are neither counts nor orders.
-    usual: f64,
+    /// The probability to assume when there are neither counts nor orders.
+    #[serde(rename = "usual")]
+    default_probability: f64,
 }
 
 impl Demand {
-    /// `counted` is how many customers the counts come from. By default it is a tenth of their total, and at least
-    /// the largest count.
+    /// Sums up the demand for these documents.
+    ///
+    /// `counted_customers` is how many customers the counts come from. By default it is a tenth of
+    /// the counts' total, and at least the largest count.
     pub fn new<'a>(
         documents: impl Iterator<Item = &'a Document>,
-        counted: Option<f64>,
-        orders: usize,
+        counted_customers: Option<f64>,
+        known_orders: usize,
     ) -> Self {
-        let (mut all, mut counts, mut largest, mut given, mut mass) = (0.0, None, 0.0, 0.0, 0.0);
+        let mut document_count = 0.0;
+        let mut counts = FieldSummary::default();
+        let mut probabilities = FieldSummary::default();
         for document in documents {
-            all += 1.0;
+            document_count += 1.0;
             if let Some(count) = document.count {
-                *counts.get_or_insert(0.0) += count;
-                largest = count.max(largest);
+                counts.add(count);
             }
             if let Some(probability) = document.probability {
-                given += 1.0;
-                mass += probability;
+                probabilities.add(probability);
             }
         }
-        let counted = counts.map_or(0.0, |total: f64| {
-            counted.unwrap_or((total / USUAL_ORDER).max(largest))
-        });
-        let usual = if given > 0.0 {
-            mass / given
+
+        let counted_customers = if counts.documents > 0.0 {
+            counted_customers.unwrap_or((counts.total / DEFAULT_ORDER_SIZE).max(counts.largest))
         } else {
-            1.0 / f64::max(all, 2.0)
+            0.0
+        };
+        let default_probability = if probabilities.documents > 0.0 {
+            probabilities.total / probabilities.documents
+        } else {
+            1.0 / f64::max(document_count, 2.0)
         };
         Self {
-            customers: counted + orders as f64,
-            usual,
+            customers: counted_customers + known_orders as f64,
+            default_probability,
         }
     }
 
-    /// `holders` is how many known orders hold the document.
+    /// Returns the chance that an order holds the document. `holders` is how many known ones do.
     pub fn probability(&self, document: &Document, holders: u32) -> f64 {
-        match document.probability {
-            Some(given) => given,
-            None if self.customers == 0.0 => self.usual,
-            None => {
-                let uses = document.count.unwrap_or(0.0) + f64::from(holders);
-                (uses.min(self.customers) + 0.5) / (self.customers + 1.0)
-            }
+        if let Some(given) = document.probability {
+            return given;
         }
+        if self.customers == 0.0 {
+            return self.default_probability;
+        }
+
+        let uses = document.count.unwrap_or(0.0) + f64::from(holders);
+        (uses.min(self.customers) + 0.5) / (self.customers + 1.0)
+    }
+}
+
+/// The values of one numeric field, over the documents that have it.
+#[derive(Default)]
+struct FieldSummary {
+    documents: f64,
+    total: f64,
+    largest: f64,
+}
+
+impl FieldSummary {
+    fn add(&mut self, value: f64) {
+        self.documents += 1.0;
+        self.total += value;
+        self.largest = value.max(self.largest);
     }
 }
 
@@ -69,36 +93,28 @@ impl Demand {
 mod tests {
     use super::*;
 
-    #[test]
-    fn counts_and_orders_are_smoothed_and_given_probabilities_are_not() {
-        let counted = |count| Document {
+    fn with_count(count: f64) -> Document {
+        Document {
             count: Some(count),
             ..Document::default()
+        }
+    }
+
+    /// Returns the probabilities of three documents that have two holders each.
+    fn probabilities(counted_customers: Option<f64>, known_orders: usize) -> [f64; 3] {
+        let with_probability = Document {
+            probability: Some(0.0),
+            ..with_count(5.0)
         };
-        let documents = [
-            counted(30.0),
-            counted(0.0),
-            Document {
-                probability: Some(0.0),
-                ..counted(5.0)
-            },
-        ];
-        let probabilities = |demand: Demand| {
-            documents
-                .each_ref()
-                .map(|document| demand.probability(document, 2))
-        };
-        assert_eq!(
-            probabilities(Demand::new(documents.iter(), Some(90.0), 9)),
-            [0.325, 0.025, 0.0]
-        );
-        assert_eq!(
-            probabilities(Demand::new(documents.iter(), None, 9)),
-            [32.5 / 40.0, 2.5 / 40.0, 0.0]
-        );
-        assert_eq!(
-            probabilities(Demand::new(documents.iter(), Some(1.0), 3)),
-            [0.9, 0.5, 0.0]
-        );
+        let documents = [with_count(30.0), with_count(0.0), with_probability];
+        let demand = Demand::new(documents.iter(), counted_customers, known_orders);
+        documents.map(|document| demand.probability(&document, 2))
+    }
+
+    #[test]
+    fn counts_and_orders_are_smoothed_and_given_probabilities_are_not() {
+        assert_eq!(probabilities(Some(90.0), 9), [0.325, 0.025, 0.0]);
+        assert_eq!(probabilities(None, 9), [32.5 / 40.0, 2.5 / 40.0, 0.0]);
+        assert_eq!(probabilities(Some(1.0), 3), [0.9, 0.5, 0.0]);
     }
 }

@@ -1,30 +1,30 @@
-//! A document as files and the store describe it, and the rules that its fields obey.
+//! A document as files and the store describe it.
 
-use std::{borrow::Cow, fmt};
+use std::borrow::Cow;
 
 use bitcard_common::path::{self, PathError};
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
-/// The longest id or name, in bytes.
-pub const MAX_NAME: usize = 1024;
-const MAX_TEXT: usize = 8 * 1024;
-/// Keeps sums over a whole catalogue finite.
-const MAX_AMOUNT: f64 = 1e15;
+use crate::field::{Field, FieldError, check_name, check_number, check_text};
 
-/// What is sold. A field is `None` where nothing was said, so that descriptions can be joined.
+/// One thing that is sold. A field is `None` where nothing was said of it, so that descriptions
+/// from several files can be joined.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Document {
     pub id: CompactString,
+    /// The chance that an order holds the document.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub probability: Option<f64>,
+    /// How often the document was used. [`Demand`](crate::Demand) makes a probability of it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub count: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub price: Option<f64>,
+    /// Whether the document can be read without a card.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub public: Option<bool>,
-    /// Boxed, because the largest catalogues have none.
+    /// The text fields are boxed, because the largest catalogues have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub details: Option<Box<Details>>,
 }
@@ -38,55 +38,11 @@ pub struct Details {
     pub topic: Option<Box<str>>,
 }
 
-/// A document's field, named as its column is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Field {
-    Path,
-    Host,
-    Title,
-    Topic,
-    Probability,
-    Count,
-    Price,
-    Public,
-}
-
-impl fmt::Display for Field {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&format!("{self:?}").to_lowercase())
-    }
-}
-
-/// A value that a field cannot have.
-#[derive(Debug, PartialEq, thiserror::Error)]
-pub enum FieldError {
-    #[error("it is empty")]
-    Empty,
-    #[error("it is longer than {0} bytes")]
-    TooLong(usize),
-    #[error("it holds a control character")]
-    Control,
-    #[error("a probability runs from 0 to 1, not {0}")]
-    Probability(f64),
-    #[error("a {0} runs from 0 to {MAX_AMOUNT:e}, not {1}")]
-    Amount(Field, f64),
-    #[error(transparent)]
-    Path(#[from] PathError),
-}
-
-/// The rule for the ids of documents and customers and the names of packages.
-pub fn check_name(name: &str) -> Result<(), FieldError> {
-    match name.len() {
-        0 => Err(FieldError::Empty),
-        length if length > MAX_NAME => Err(FieldError::TooLong(MAX_NAME)),
-        _ if name.chars().any(char::is_control) => Err(FieldError::Control),
-        _ => Ok(()),
-    }
-}
-
 impl Document {
+    /// Makes a document of which only the id is known.
     pub fn new(id: &str) -> Result<Self, FieldError> {
-        check_name(id).map(|()| Self {
+        check_name(id)?;
+        Ok(Self {
             id: id.into(),
             ..Self::default()
         })
@@ -95,10 +51,14 @@ impl Document {
     /// Sets path, host, title or topic from what a user wrote. Other fields are left alone.
     pub fn set_text(&mut self, field: Field, written: &str) -> Result<(), FieldError> {
         let details = self.details.get_or_insert_default();
+
+        // Paths and hosts have rules of their own.
+        if !matches!(field, Field::Path | Field::Host) {
+            check_text(written)?;
+        }
         match field {
             Field::Path => details.path = Some(path::document_path(written)?.into()),
             Field::Host => details.host = Some(path::document_host(written)?.into()),
-            _ if written.len() > MAX_TEXT => return Err(FieldError::TooLong(MAX_TEXT)),
             Field::Title => details.title = Some(written.into()),
             Field::Topic => details.topic = Some(written.into()),
             _ => {}
@@ -110,13 +70,9 @@ impl Document {
     pub fn set_number(&mut self, field: Field, value: f64) -> Result<(), FieldError> {
         // Adding zero turns -0 into 0, which sorts and prints as it should.
         let value = value + 0.0;
+        check_number(field, value)?;
+
         match field {
-            Field::Probability if !(0.0..=1.0).contains(&value) => {
-                return Err(FieldError::Probability(value));
-            }
-            _ if !(0.0..=MAX_AMOUNT).contains(&value) => {
-                return Err(FieldError::Amount(field, value));
-            }
             Field::Probability => self.probability = Some(value),
             Field::Count => self.count = Some(value),
             Field::Price => self.price = Some(value),
@@ -125,14 +81,16 @@ impl Document {
         Ok(())
     }
 
-    /// The path in its stored spelling. It fails only for an id that makes no path, such as `..`.
+    /// Returns the given path, or else one made from the id, in its stored spelling. It fails only
+    /// for an id that makes no path, such as `..`.
     pub fn path(&self) -> Result<Cow<'_, str>, PathError> {
-        self.given_path().map_or_else(
-            || path::default_path(&self.id).map(Cow::Owned),
-            |path| Ok(path.into()),
-        )
+        match self.given_path() {
+            Some(path) => Ok(Cow::Borrowed(path)),
+            None => path::default_path(&self.id).map(Cow::Owned),
+        }
     }
 
+    /// Returns the path only if one was set.
     pub fn given_path(&self) -> Option<&str> {
         self.details.as_ref()?.path.as_deref()
     }
@@ -153,33 +111,42 @@ impl Document {
         self.public == Some(true)
     }
 
-    /// Whether it covers everything under its path.
+    /// Tells whether the document covers everything under its path.
     pub fn is_prefix(&self) -> bool {
         self.given_path().unwrap_or(&self.id).ends_with('/')
     }
 
     /// Takes every field that `newer` has. Returns the first that had another value before.
     pub fn update(&mut self, newer: Self) -> Option<Field> {
-        fn take<T: PartialEq>(field: Field, old: &mut Option<T>, new: Option<T>) -> Option<Field> {
-            let differs = old.is_some() && new.is_some() && *old != new;
-            *old = new.or(old.take());
-            differs.then_some(field)
-        }
-        let texts = newer.details.and_then(|new| {
-            let old = self.details.get_or_insert_default();
-            take(Field::Path, &mut old.path, new.path)
-                .or(take(Field::Host, &mut old.host, new.host))
-                .or(take(Field::Title, &mut old.title, new.title))
-                .or(take(Field::Topic, &mut old.topic, new.topic))
-        });
-        texts
-            .or(take(
-                Field::Probability,
-                &mut self.probability,
-                newer.probability,
-            ))
-            .or(take(Field::Count, &mut self.count, newer.count))
-            .or(take(Field::Price, &mut self.price, newer.price))
-            .or(take(Field::Public, &mut self.public, newer.public))
+        let text = match newer.details {
+            Some(details) => self.details.get_or_insert_default().update(*details),
+            None => None,
+        };
+        let probability = overwrite(Field::Probability, &mut self.probability, newer.probability);
+        let count = overwrite(Field::Count, &mut self.count, newer.count);
+        let price = overwrite(Field::Price, &mut self.price, newer.price);
+        let public = overwrite(Field::Public, &mut self.public, newer.public);
+
+        text.or(probability).or(count).or(price).or(public)
     }
+}
+
+impl Details {
+    /// Does for the text fields what [`Document::update`] does for all.
+    fn update(&mut self, newer: Self) -> Option<Field> {
+        let path = overwrite(Field::Path, &mut self.path, newer.path);
+        let host = overwrite(Field::Host, &mut self.host, newer.host);
+        let title = overwrite(Field::Title, &mut self.title, newer.title);
+        let topic = overwrite(Field::Topic, &mut self.topic, newer.topic);
+
+        path.or(host).or(title).or(topic)
+    }
+}
+
+/// Stores the new value, if there is one. Returns `field` when that replaced a different value.
+fn overwrite<T: PartialEq>(field: Field, stored: &mut Option<T>, new: Option<T>) -> Option<Field> {
+    let new = new?;
+    let differs = stored.as_ref().is_some_and(|old| *old != new);
+    *stored = Some(new);
+    if differs { Some(field) } else { None }
 }

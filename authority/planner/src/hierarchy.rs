@@ -1,52 +1,86 @@
-//! Which priced documents a card opens by opening another.
+//! Finds which priced documents a card opens by opening another.
+
+use std::iter;
 
 use bitcard_common::path::ancestors;
 use foldhash::HashMap;
 
 use crate::Document;
 
-/// For each document that covers others, all of those, however deep.
+/// Lists, for each document that covers others, all of those, however deep they lie.
 ///
-/// A document that names a host and one that names none count as covering each other where their paths say so,
-/// because at that host the decision does.
+/// A document that names a host and one that names none count as covering each other where their
+/// paths say so, because at that host an enforcer decides so too.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Hierarchy(HashMap<u32, Vec<u32>>);
+pub(crate) struct Hierarchy {
+    under: HashMap<u32, Vec<u32>>,
+}
 
 impl Hierarchy {
+    /// Builds the hierarchy from the priced documents, each with its number.
     pub(crate) fn new<'a>(priced: impl Iterator<Item = (u32, &'a Document)> + Clone) -> Self {
-        let hosts = priced
-            .clone()
-            .any(|(_, document)| document.host().is_some());
-        let mut covers: HashMap<Vec<u8>, Vec<(u32, Option<&str>)>> = HashMap::default();
-        for (number, document) in priced
-            .clone()
-            .filter(|(_, document)| hosts || document.is_prefix())
-        {
-            if let Ok(path) = document.path() {
-                covers
-                    .entry(path.as_bytes().to_vec())
-                    .or_default()
-                    .push((number, document.host()));
-            }
+        let covers = covers_by_path(priced.clone());
+        if covers.is_empty() {
+            return Self::default();
         }
+
         let mut under: HashMap<u32, Vec<u32>> = HashMap::default();
-        for (number, document) in priced.take_while(|_| !covers.is_empty()) {
+        for (number, document) in priced {
             let Ok(path) = document.path() else { continue };
-            let paths = std::iter::once(path.as_bytes()).chain(ancestors(path.as_bytes()));
-            for &(cover, host) in paths.filter_map(|path| covers.get(path)).flatten() {
-                if cover != number && host.zip(document.host()).is_none_or(|(a, b)| a == b) {
-                    under.entry(cover).or_default().push(number);
+            let enclosing_paths = iter::once(path.as_bytes()).chain(ancestors(path.as_bytes()));
+            let enclosing = enclosing_paths.filter_map(|path| covers.get(path));
+            for cover in enclosing.flatten() {
+                if cover.number != number && hosts_overlap(cover.host, document.host()) {
+                    under.entry(cover.number).or_default().push(number);
                 }
             }
         }
-        Self(under)
+        Self { under }
     }
 
+    /// Tells whether no document covers another.
     pub(crate) fn is_flat(&self) -> bool {
-        self.0.is_empty()
+        self.under.is_empty()
     }
 
+    /// Returns the documents that this one covers, itself not among them.
     pub(crate) fn under(&self, document: u32) -> &[u32] {
-        self.0.get(&document).map_or(&[], Vec::as_slice)
+        self.under.get(&document).map_or(&[], Vec::as_slice)
+    }
+}
+
+/// A document that may cover others.
+struct Cover<'a> {
+    number: u32,
+    host: Option<&'a str>,
+}
+
+/// Indexes the documents that may cover others. Those are the prefixes, unless hosts are named:
+/// then two documents can have the same path, and so any document may cover another.
+fn covers_by_path<'a>(
+    priced: impl Iterator<Item = (u32, &'a Document)> + Clone,
+) -> HashMap<Vec<u8>, Vec<Cover<'a>>> {
+    let has_hosts = priced
+        .clone()
+        .any(|(_, document)| document.host().is_some());
+
+    let mut covers: HashMap<Vec<u8>, Vec<Cover<'a>>> = HashMap::default();
+    for (number, document) in priced {
+        if (has_hosts || document.is_prefix())
+            && let Ok(path) = document.path()
+        {
+            let host = document.host();
+            let same_path = covers.entry(path.as_bytes().to_vec()).or_default();
+            same_path.push(Cover { number, host });
+        }
+    }
+    covers
+}
+
+/// Tells whether some host serves both documents. One that names no host is served by all.
+fn hosts_overlap(first: Option<&str>, second: Option<&str>) -> bool {
+    match (first, second) {
+        (Some(first), Some(second)) => first == second,
+        _ => true,
     }
 }

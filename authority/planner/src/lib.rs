@@ -1,12 +1,28 @@
-//! Plans epochs and chooses the bits of cards. Pure: no I/O, no clock, and randomness only from seeds.
+//! Plans epochs and chooses the bits of cards. The crate is pure: it has no I/O and no clock, and
+//! its randomness comes only from seeds.
 //!
-//! [`Document`]s make a [`Catalog`]; with [`Orders`] that makes a [`Problem`]; [`plan`] solves it; and an
-//! [`Issuer`] turns the plan and an order into the bits that leak least.
+//! [`Document`]s make a [`Catalog`], which together with the customers' [`Orders`] makes a
+//! [`Problem`]. [`plan()`] solves the problem by giving each document one of a card's m bits. An
+//! [`Issuer`] then turns that plan and one order into the bits that leak least, and [`evaluate`]
+//! measures the whole on orders that the plan has not seen.
+//!
+//! These words are used throughout:
+//!
+//! - A document is *priced* when it takes a card to read it: it is neither public nor removed.
+//! - Its *weight* is its price together with that of everything under its path.
+//! - The documents that share a bit are a *group*. An order *touches* a group when it holds at
+//!   least one of them, and the order's card then has that bit set.
+//! - What a card opens beyond its order is its *leak*.
+//! - A document's *holders* are the customers whose orders hold it.
+//!
+//! "The paper" is *Succinct Specifications of Portable Document Access Policies*.
 
 mod catalog;
 mod demand;
 mod document;
 pub mod evaluate;
+mod field;
+mod floats;
 mod hierarchy;
 mod issuer;
 mod loads;
@@ -17,10 +33,12 @@ mod plan;
 mod problem;
 pub mod runs;
 mod solve;
+mod worth;
 
-pub use catalog::{Catalog, Worth};
+pub use catalog::Catalog;
 pub use demand::Demand;
-pub use document::{Details, Document, Field, FieldError, MAX_NAME, check_name};
+pub use document::{Details, Document};
+pub use field::{Field, FieldError, MAX_NAME, check_name};
 pub use issuer::{Choice, Issuer, Leak, SaltChoice, width_for};
 pub use loads::Loads;
 pub use monitor::{Cancelled, Monitor};
@@ -28,3 +46,4 @@ pub use objective::Objective;
 pub use orders::Orders;
 pub use plan::{Plan, PlanError, Settings, plan};
 pub use problem::Problem;
+pub use worth::Worth;

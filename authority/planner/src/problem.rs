@@ -72,7 +72,7 @@ impl Problem {
             planned,
             prior: Prior {
                 demand,
-                price: catalog.usual_price(),
+                price: catalog.default_price(),
             },
         }
     }
