@@ -1,28 +1,34 @@
-//! What a library could do without bitcard, at the same width.
+//! Measures what a library could do without bitcard, at the same width.
 
 use bitcard_common::bits::{Depth, Salt, Width};
 use rand::{Rng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 
-use super::{Leaks, Trial};
-use crate::{Monitor, Objective, PlanError, SaltChoice, Settings, plan};
+use super::{dataset::Dataset, spread::Leaks};
+use crate::{
+    Cancelled, Catalog, Monitor, Objective, Orders, PlanError, SaltChoice, Settings, plan,
+};
 
-/// The other schemes, on the same held-out orders.
+/// How many bits a Rice-coded list spends on naming its parameter.
+const RICE_PARAMETER_BITS: u64 = 5;
+
+/// The results of the other schemes, on the same held-out orders.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Baselines {
-    /// Random groups of one size, at depth 1.
+    /// The leak with random groups of one size, at depth 1.
     pub equal_groups: Leaks,
-    /// The `expected` plan at depth 1.
+    /// The leak with the `expected` plan, at depth 1.
     pub paper: Leaks,
     pub bloom: Bloom,
     /// The share of orders whose exact list, as Rice-coded gaps, fits the width.
     pub list_fits_share: f64,
 }
 
-/// A Bloom filter with the one number of hashes that is best for the held-out orders.
+/// The leak of a Bloom filter with the one number of hashes that is best for the held-out orders.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Bloom {
+    /// The number of hashes.
     pub k: u32,
     #[serde(flatten)]
     pub leaks: Leaks,
@@ -30,87 +36,119 @@ pub struct Bloom {
 
 impl Baselines {
     pub(super) fn new(
-        trial: &Trial,
+        dataset: &Dataset,
         width: Width,
         rng: &mut ChaCha8Rng,
         monitor: &Monitor,
     ) -> Result<Self, PlanError> {
-        let (bits, documents) = (width.get(), trial.catalog.len());
-        let mut ranking: Vec<_> = trial.catalog.priced().collect();
-        ranking.shuffle(rng);
-        let mut equal = vec![0; documents];
-        ranking
-            .iter()
-            .zip((0..bits).cycle())
-            .for_each(|(&document, bit)| equal[document as usize] = bit);
-        let settings = Settings {
-            bits,
-            objective: Some(Objective::Expected),
-            seed: rng.random(),
-            ..Settings::default()
-        };
-        let papers = plan(&trial.problem, &settings, &Monitor::default())?.bits;
-        let hashed: Vec<_> = (0..documents).map(|_| rng.random_range(0..bits)).collect();
+        let equal_plan = equal_groups_plan(&dataset.catalog, width, rng);
+        let papers_plan = papers_plan(dataset, width, rng)?;
+        // A union over a plan of random bits is a Bloom filter, and its depth the number of hashes.
+        let bloom_plan: Vec<u32> = (0..dataset.catalog.len())
+            .map(|_| rng.random_range(0..width.get()))
+            .collect();
+        let hashes = best_hash_count(&dataset.held_out, width);
 
-        let passing = |k: Depth| -> f64 {
-            let fill = |order: &[u32]| {
-                1.0 - (1.0 - 1.0 / f64::from(bits)).powf((order.len() * k.get()) as f64)
-            };
-            trial
-                .held_out
-                .iter()
-                .map(|order| fill(order).powi(k.get() as i32))
-                .sum()
-        };
-        let k = Depth::all()
-            .min_by(|&a, &b| passing(a).total_cmp(&passing(b)))
-            .unwrap_or(Depth::ONE);
-        let mut leaks = |plan: &[u32], depth| -> Result<Leaks, PlanError> {
-            let issuer = trial.issuer(plan, width, rng);
-            let leak = |(order, salt)| {
-                monitor.check().map(|()| {
-                    issuer
-                        .choose(order, Some(depth), SaltChoice::Kept(Salt(salt)))
-                        .leak
-                })
-            };
-            Ok(Leaks::of(
-                &trial
-                    .held_out
-                    .iter()
-                    .zip(0..)
-                    .map(leak)
-                    .collect::<Result<Vec<_>, _>>()?,
-            ))
-        };
-        let fitting = trial
-            .held_out
-            .iter()
-            .filter(|order| list_bits(order) <= u64::from(bits))
-            .count();
         Ok(Self {
-            equal_groups: leaks(&equal, Depth::ONE)?,
-            paper: leaks(&papers, Depth::ONE)?,
+            equal_groups: measure(dataset, &equal_plan, width, Depth::ONE, rng, monitor)?,
+            paper: measure(dataset, &papers_plan, width, Depth::ONE, rng, monitor)?,
             bloom: Bloom {
-                k: k.into(),
-                leaks: leaks(&hashed, k)?,
+                k: hashes.into(),
+                leaks: measure(dataset, &bloom_plan, width, hashes, rng, monitor)?,
             },
-            list_fits_share: fitting as f64 / trial.held_out.len() as f64,
+            list_fits_share: list_fits_share(&dataset.held_out, width),
         })
     }
 }
 
-/// The length of a sorted list as Rice-coded gaps, with the best parameter and five bits to name it.
-fn list_bits(order: &[u32]) -> u64 {
-    let gaps = order
-        .first()
-        .copied()
-        .into_iter()
-        .chain(order.windows(2).map(|pair| pair[1] - pair[0] - 1));
-    let length = |low: u32| {
-        gaps.clone()
-            .map(|gap| u64::from(gap >> low) + u64::from(1 + low))
-            .sum::<u64>()
+/// Issues each held-out order as a union of one depth, with no choice of salt, and sums up the
+/// leaks.
+fn measure(
+    dataset: &Dataset,
+    plan: &[u32],
+    width: Width,
+    depth: Depth,
+    rng: &mut ChaCha8Rng,
+    monitor: &Monitor,
+) -> Result<Leaks, Cancelled> {
+    let issuer = dataset.issuer(plan, width, rng);
+    let mut leaks = Vec::new();
+    for (order, customer) in dataset.held_out.iter().zip(0..) {
+        monitor.check()?;
+        let salt = SaltChoice::Kept(Salt(customer));
+        leaks.push(issuer.choose(order, Some(depth), salt).leak);
+    }
+    Ok(Leaks::of(&leaks))
+}
+
+/// Shuffles the priced documents, and deals them out to the bits in turn.
+fn equal_groups_plan(catalog: &Catalog, width: Width, rng: &mut ChaCha8Rng) -> Vec<u32> {
+    let mut shuffled: Vec<_> = catalog.priced().collect();
+    shuffled.shuffle(rng);
+
+    let mut plan = vec![0; catalog.len()];
+    for (document, bit) in shuffled.into_iter().zip((0..width.get()).cycle()) {
+        plan[document as usize] = bit;
+    }
+    plan
+}
+
+fn papers_plan(
+    dataset: &Dataset,
+    width: Width,
+    rng: &mut ChaCha8Rng,
+) -> Result<Vec<u32>, PlanError> {
+    let settings = Settings {
+        bits: width.get(),
+        objective: Some(Objective::Expected),
+        seed: rng.random(),
+        ..Settings::default()
     };
-    5 + (0..32).map(length).min().unwrap_or(0)
+    Ok(plan(&dataset.problem, &settings, &Monitor::default())?.bits)
+}
+
+/// Finds the number of hashes with which Bloom filters of these orders let the least through.
+fn best_hash_count(orders: &Orders, width: Width) -> Depth {
+    Depth::all()
+        .map(|hashes| (hashes, summed_false_positive_rate(orders, width, hashes)))
+        .min_by(|(_, first), (_, second)| first.total_cmp(second))
+        .map_or(Depth::ONE, |(hashes, _)| hashes)
+}
+
+fn summed_false_positive_rate(orders: &Orders, width: Width, hashes: Depth) -> f64 {
+    let miss_chance = 1.0 - 1.0 / f64::from(width.get());
+    let mut sum = 0.0;
+    for order in orders.iter() {
+        let share_set = 1.0 - miss_chance.powf((order.len() * hashes.get()) as f64);
+        sum += share_set.powi(hashes.get() as i32);
+    }
+    sum
+}
+
+fn list_fits_share(orders: &Orders, width: Width) -> f64 {
+    let fitting = orders
+        .iter()
+        .filter(|order| shortest_list_bits(order) <= u64::from(width.get()))
+        .count();
+    fitting as f64 / orders.len() as f64
+}
+
+/// Returns the length of a sorted list as Rice-coded gaps, with the best parameter and the bits
+/// that name it.
+fn shortest_list_bits(order: &[u32]) -> u64 {
+    let lengths = (0..u32::BITS).map(|low_bits| rice_coded_bits(order, low_bits));
+    RICE_PARAMETER_BITS + lengths.min().unwrap_or(0)
+}
+
+/// Returns the length of a sorted list's gaps, when each is written as its high part in unary, a
+/// stop bit, and `low_bits` plain bits.
+fn rice_coded_bits(order: &[u32], low_bits: u32) -> u64 {
+    let mut length = 0;
+    let mut least_possible = 0;
+    for &document in order {
+        let gap = u64::from(document) - least_possible;
+        length += (gap >> low_bits) + u64::from(1 + low_bits);
+        least_possible = u64::from(document) + 1;
+    }
+    length
 }

@@ -1,8 +1,8 @@
-//! How leak is spread over customers.
+//! Describes how leak is spread over customers.
 
 use serde::Serialize;
 
-use crate::Leak;
+use crate::{Leak, floats};
 
 /// The mean and some percentiles of one quantity.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -15,33 +15,34 @@ pub struct Spread {
 }
 
 impl Spread {
-    /// A percentile is the least value that so large a share of the values does not exceed.
+    /// Describes the values. When there are none, every figure is 0.
     pub fn of(values: impl Iterator<Item = f64>) -> Self {
         let mut sorted: Vec<_> = values.collect();
         sorted.sort_by(f64::total_cmp);
-        let at = |percent: usize| {
-            sorted
-                .get((sorted.len() * percent).div_ceil(100).max(1) - 1)
-                .copied()
-                .unwrap_or(0.0)
-        };
-        let mean = sorted.iter().fold(0.0, |sum, value| sum + value) / sorted.len().max(1) as f64;
         Self {
-            mean,
-            p50: at(50),
-            p90: at(90),
-            p99: at(99),
-            max: at(100),
+            mean: floats::sum(sorted.iter().copied()) / sorted.len().max(1) as f64,
+            p50: percentile(&sorted, 50),
+            p90: percentile(&sorted, 90),
+            p99: percentile(&sorted, 99),
+            max: percentile(&sorted, 100),
         }
     }
+}
+
+/// Returns the least of the values that at least `percent` in a hundred of them do not exceed.
+fn percentile(sorted: &[f64], percent: usize) -> f64 {
+    let rank = (sorted.len() * percent).div_ceil(100).max(1);
+    sorted.get(rank - 1).copied().unwrap_or(0.0)
 }
 
 /// The leak of one scheme's cards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Leaks {
-    /// In documents, as is `max_leak`.
+    /// How many documents a card leaks on average.
     pub mean_leak: f64,
+    /// How many documents the worst card leaks.
     pub max_leak: f64,
+    /// The share of the cards that leak nothing.
     pub zero_leak_share: f64,
     pub leak_documents: Spread,
     pub leak_price: Spread,
@@ -50,20 +51,28 @@ pub struct Leaks {
 }
 
 impl Leaks {
+    /// Sums up the leaks of many cards.
     pub(super) fn of(leaks: &[Leak]) -> Self {
         let documents = Spread::of(leaks.iter().map(|leak| leak.worth.documents));
-        // An estimated card leaks nothing with the chance that a Poisson count is zero.
-        let zero = |leak: &Leak| match leak.estimate {
-            true => (-leak.worth.documents).exp(),
-            false => f64::from(leak.worth.documents == 0.0),
-        };
         Self {
             mean_leak: documents.mean,
             max_leak: documents.max,
-            zero_leak_share: Spread::of(leaks.iter().map(zero)).mean,
+            zero_leak_share: Spread::of(leaks.iter().map(chance_of_no_leak)).mean,
             leak_documents: documents,
             leak_price: Spread::of(leaks.iter().map(|leak| leak.worth.price)),
             estimate: leaks.iter().any(|leak| leak.estimate),
         }
+    }
+}
+
+/// Returns the chance that a card leaks nothing. For an estimated leak, that is the chance that a
+/// Poisson count with this mean is zero.
+fn chance_of_no_leak(leak: &Leak) -> f64 {
+    if leak.estimate {
+        (-leak.worth.documents).exp()
+    } else if leak.worth.documents == 0.0 {
+        1.0
+    } else {
+        0.0
     }
 }
