@@ -33,6 +33,7 @@ mod plan;
 mod problem;
 pub mod runs;
 mod solve;
+mod sorted_lists;
 mod worth;
 
 pub use catalog::Catalog;
@@ -46,4 +47,5 @@ pub use objective::Objective;
 pub use orders::Orders;
 pub use plan::{Plan, PlanError, Settings, plan};
 pub use problem::Problem;
+pub use sorted_lists::SortedLists;
 pub use worth::Worth;

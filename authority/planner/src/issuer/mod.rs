@@ -1,8 +1,36 @@
 //! Chooses the bits of a card: the encoding, the depth and the salt with the least leak.
+//!
+//! Many different sets of m bits open a given order. They differ in which other documents happen
+//! to pass their test as well, and those documents are the leak. There are two encodings:
+//!
+//! - A *union* sets a few bits for each ordered document, and opens any document whose bits are all
+//!   set. A document's first bit is its bit in the plan, and the others come from a keyed hash. The
+//!   *depth* is how many bits a document has; the paper's card is the union of depth 1. A deeper
+//!   union gives an unpaid document more tests to fail, but it also fills the card, which makes
+//!   each test easier to pass.
+//! - *Parity* bits solve a system of equations that come from the ordered documents' hashes. They
+//!   make better use of the width than a union does, but the system does not always have a
+//!   solution.
+//!
+//! The hash also takes a *salt*, so each salt lets other documents through, and some salts are
+//! luckier than others.
+//!
+//! Counting a candidate's leak means testing much of the catalogue, which is too slow to do for
+//! every depth and salt. So [`Issuer::choose`] first predicts the leak of each union from how full
+//! it makes the card ([`union`]). From the best prediction it decides whether parity bits
+//! ([`parity`]) are worth solving for, and which encoding to try first ([`search`]). It then builds
+//! the few most promising candidates, counts what each really opens ([`scan`]) for as long as a
+//! budget lasts ([`meter`]), and keeps the best ([`selection`]). A candidate that is counted to
+//! leak nothing ends the search. Otherwise the paper's card is tried last, so the result is never
+//! worse than that.
 
-mod contest;
+mod choice;
+mod index;
+mod meter;
 mod parity;
-mod sieve;
+mod scan;
+mod search;
+mod selection;
 #[cfg(test)]
 mod tests;
 mod union;
@@ -12,258 +40,87 @@ use std::sync::Arc;
 
 use bitcard_common::{
     DocumentNumber,
-    bits::{Bits, Depth, Encoding, Salt, Width, parity::Planes},
+    bits::{Bits, Depth, Encoding, Salt, Width},
     positions::Hasher,
 };
-use serde::{Deserialize, Serialize};
-pub use width::width_for;
 
-use self::contest::Contest;
-use crate::{Catalog, Orders, Worth};
+pub use self::{
+    choice::{Choice, Leak, SaltChoice},
+    width::width_for,
+};
+use self::{index::PlanIndex, meter::LeakMeter};
+use crate::{Catalog, SortedLists};
 
-/// Testing a document against parity bits costs this many tests against a union.
-const PARITY_EFFORT: usize = 2;
-/// How many of the most promising candidates are counted.
-const FINALISTS: usize = 8;
-
-/// What a card opens beyond its order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Leak {
-    pub worth: Worth,
-    /// Of the price of the unpaid catalogue, or of its documents when it has no price.
-    pub share: f64,
-    /// False when it was counted.
-    pub estimate: bool,
-}
-
-impl Leak {
-    /// Puts an amount in proportion to the catalogue less what is `paid`.
-    pub fn of(catalog: &Catalog, worth: Worth, paid: Worth, estimate: bool) -> Self {
-        let unpaid = catalog.total().less(paid);
-        let share = if unpaid.price > 0.0 {
-            worth.price / unpaid.price
-        } else {
-            worth.documents / unpaid.documents.max(1.0)
-        };
-        Self {
-            worth,
-            share: share.min(1.0),
-            estimate,
-        }
-    }
-}
-
-/// Whether a customer already has a salt in this epoch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SaltChoice {
-    /// Pick the best from this one on.
-    From(Salt),
-    Kept(Salt),
-}
-
-/// The bits for an order.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Choice {
-    pub bits: Bits,
-    pub leak: Leak,
-}
-
-/// A depth and a salt, with the leak that group weights and fill predict for them.
-#[derive(Clone, Copy, Debug)]
-struct Candidate {
-    depth: Depth,
-    salt: Salt,
-    estimate: Worth,
-    /// How many documents counting it would test.
-    effort: usize,
-}
-
-/// One epoch's plan over one state of the catalogue.
+/// Makes and explains the bits of cards, for one epoch's plan over one state of the catalogue.
 #[derive(Debug)]
 pub struct Issuer {
-    catalog: Arc<Catalog>,
-    hasher: Hasher,
-    width: Width,
-    plan: Vec<u16>,
-    /// For each bit, its priced documents and their weight.
-    groups: Orders,
-    weights: Vec<Worth>,
-    total_weight: Worth,
+    index: PlanIndex,
 }
 
 impl Issuer {
-    /// `plan` gives each document of the catalogue a bit below `width`.
+    /// Makes the issuer of an epoch. `plan` gives each document of the catalogue a bit below
+    /// `width`.
     pub fn new(catalog: Arc<Catalog>, hasher: Hasher, width: Width, plan: Vec<u16>) -> Self {
-        let members = catalog
-            .priced()
-            .map(|document| (plan[document as usize].into(), document));
-        let groups = Orders::from_pairs(width.get() as usize, members);
-        let weights: Vec<Worth> = groups
-            .iter()
-            .map(|group| group.iter().map(|&d| catalog.weight(d)).sum())
-            .collect();
         Self {
-            catalog,
-            hasher,
-            width,
-            plan,
-            groups,
-            total_weight: weights.iter().copied().sum(),
-            weights,
+            index: PlanIndex::new(catalog, hasher, width, plan),
         }
     }
 
     pub fn catalog(&self) -> &Catalog {
-        &self.catalog
+        &self.index.catalog
     }
 
-    /// The priced documents of each bit.
-    pub fn groups(&self) -> &Orders {
-        &self.groups
+    /// Lists the priced documents of each bit.
+    pub fn groups(&self) -> &SortedLists {
+        &self.index.groups
     }
 
-    /// The bits with the least leak for an order of distinct documents. A given `depth` means a union of that depth.
-    /// Otherwise the paper's card is among the candidates, so the result is never worse.
+    /// Chooses the bits with the least leak for an order of distinct documents.
+    ///
+    /// A given `depth` means a union of that depth. Otherwise the paper's card is among the
+    /// candidates, so the result is never worse than it.
     pub fn choose(&self, order: &[u32], depth: Option<Depth>, salt: SaltChoice) -> Choice {
-        let (SaltChoice::From(first_salt) | SaltChoice::Kept(first_salt)) = salt;
-        let mut contest = Contest::new(self, order);
-        let unions = union::candidates(self, order, depth, salt);
-        let best_union = unions
-            .first()
-            .map_or(contest.strangers, |candidate| candidate.estimate);
-        // Parity bits for another order are unrelated to the last ones, and would be a fresh set of free documents.
-        // So a kept salt allows them only where they leak nothing. Where a union will do, it is quicker to check.
-        let kept = salt == SaltChoice::Kept(first_salt);
-        let at_best = contest.strangers * parity::at_best(self, order);
-        let try_parity =
-            depth.is_none() && at_best < best_union && (!kept || at_best.documents < 3.0);
-        let union_first = !try_parity || kept || best_union.documents < 0.1;
-        let try_unions = |contest: &mut Contest<'_>, count| {
-            for candidate in unions.iter().take(count) {
-                if contest.wants(candidate.estimate, candidate.effort) {
-                    contest.enter(
-                        self.union(order, candidate.depth, candidate.salt),
-                        candidate.estimate,
-                        candidate.effort,
-                    );
-                }
-            }
-        };
-        if union_first {
-            try_unions(&mut contest, FINALISTS);
-        }
-        if try_parity && !contest.is_won() {
-            let union = contest.best.clone().filter(|_| kept);
-            let salts =
-                |attempt: u32| Salt(first_salt.0.wrapping_add(if kept { 0 } else { attempt }));
-            for (bits, passing) in parity::solutions(self, order, salts).take(FINALISTS) {
-                let (estimate, effort) = (
-                    contest.strangers * passing,
-                    PARITY_EFFORT * self.groups.pairs(),
-                );
-                if !contest.wants(estimate, effort) {
-                    break;
-                }
-                contest.enter(bits, estimate, effort);
-            }
-            if kept && !contest.is_won() {
-                contest.best = union;
-            }
-        }
-        if !union_first {
-            try_unions(&mut contest, FINALISTS / 2);
-        }
-        if depth.is_none() && !contest.is_won() {
-            contest.enter(self.union(order, Depth::ONE, first_salt), best_union, 0);
-        }
-        contest.best.unwrap_or_else(|| {
-            self.assess(order, self.union(order, Depth::ONE, first_salt), best_union)
-        })
+        search::choose(&self.index, order, depth, salt)
     }
 
-    /// The same bits that [`Issuer::choose`] gave for this order, with their leak in today's catalogue.
+    /// Makes the same bits that [`Issuer::choose`] gave for this order, with their leak in today's
+    /// catalogue. Returns `None` when the order has no bits with this encoding and salt.
     pub fn repeat(&self, order: &[u32], encoding: Encoding, salt: Salt) -> Option<Choice> {
-        let strangers = self.strangers(order);
-        Some(match encoding {
+        let index = &self.index;
+        let (bits, estimate) = match encoding {
             Encoding::Union(depth) => {
-                let estimate = union::candidates(self, order, Some(depth), SaltChoice::Kept(salt))
-                    .first()?
-                    .estimate;
-                self.assess(order, self.union(order, depth, salt), estimate)
+                let candidates =
+                    union::candidates(index, order, Some(depth), SaltChoice::Kept(salt));
+                let estimate = candidates.first()?.prediction.leak;
+                (index.union_bits(order, depth, salt), estimate)
             }
             Encoding::Parity(span) => {
-                let bits = Bits::parity(
-                    &self.hasher,
-                    self.width,
-                    span,
-                    salt,
-                    order.iter().copied().map(DocumentNumber),
-                )?;
-                self.assess(
-                    order,
-                    bits,
-                    strangers * Planes::new(self.width, span).passing(),
-                )
+                let solution = parity::solve(index, order, span, salt)?;
+                let estimate = index.weight_outside(order) * solution.pass_rate;
+                (solution.bits, estimate)
             }
-        })
-    }
-
-    /// Whether the bits open a document, by the enforcers' own test.
-    pub fn opens(&self, bits: &Bits, document: u32) -> bool {
-        self.plan
-            .get(document as usize)
-            .is_some_and(|&first| bits.opens(&self.hasher, DocumentNumber(document), first))
-    }
-
-    /// What a card's order covers, and what else its bits open, as sorted numbers.
-    pub fn explain(&self, order: &[u32], bits: &Bits, horizon: u32) -> (Vec<u32>, Vec<u32>) {
-        let paid = self.catalog.covered(order);
-        let mut passing = sieve::passing(self, bits);
-        passing.retain(|&document| document < horizon);
-        let mut leaked = self.catalog.covered(&passing);
-        leaked.retain(|document| paid.binary_search(document).is_err());
-        (paid, leaked)
-    }
-
-    fn union(&self, order: &[u32], depth: Depth, salt: Salt) -> Bits {
-        let order = order
-            .iter()
-            .map(|&document| (DocumentNumber(document), self.plan[document as usize]));
-        Bits::union(&self.hasher, self.width, depth, salt, order)
-    }
-
-    fn assess(&self, order: &[u32], bits: Bits, estimate: Worth) -> Choice {
-        let effort = match bits.encoding() {
-            Encoding::Union(Depth::ONE) => 0,
-            Encoding::Union(_) => sieve::set_bits(&bits)
-                .map(|bit| self.groups.get(bit).len())
-                .sum(),
-            Encoding::Parity(_) => PARITY_EFFORT * self.groups.pairs(),
         };
-        Contest::new(self, order).judge(bits, estimate, effort)
+        Some(LeakMeter::measure_once(index, order, bits, estimate))
     }
 
-    /// The summed weight of the priced documents outside an order.
-    fn strangers(&self, order: &[u32]) -> Worth {
-        self.total_weight.less(self.weight_of(order))
+    /// Tells whether the bits open a document, by the enforcers' own test.
+    pub fn opens(&self, bits: &Bits, document: u32) -> bool {
+        let Some(&planned_bit) = self.index.plan.get(document as usize) else {
+            return false;
+        };
+        bits.opens(&self.index.hasher, DocumentNumber(document), planned_bit)
     }
 
-    fn weight_of(&self, order: &[u32]) -> Worth {
-        let priced = order
-            .iter()
-            .filter(|&&document| self.catalog.is_priced(document));
-        priced.map(|&document| self.catalog.weight(document)).sum()
-    }
+    /// Returns what a card's order covers, and what else its bits open, both as sorted numbers.
+    /// The bits open no document that is numbered `horizon` or higher, except through a prefix.
+    pub fn explain(&self, order: &[u32], bits: &Bits, horizon: u32) -> (Vec<u32>, Vec<u32>) {
+        let paid = self.catalog().covered(order);
 
-    fn count(&self, bits: &Bits, paid: Worth) -> Worth {
-        if bits.encoding() == Encoding::Union(Depth::ONE) && self.catalog.is_flat() {
-            return sieve::set_bits(bits)
-                .map(|bit| self.weights[bit])
-                .sum::<Worth>()
-                .less(paid);
-        }
-        self.catalog
-            .worth_covered(&sieve::passing(self, bits))
-            .less(paid)
+        let mut passing = scan::passing_documents(&self.index, bits);
+        passing.retain(|&document| document < horizon);
+        let mut leaked = self.catalog().covered(&passing);
+        leaked.retain(|document| paid.binary_search(document).is_err());
+
+        (paid, leaked)
     }
 }

@@ -1,31 +1,43 @@
-//! The width that a large order would need.
+//! Works out the width that a large order would need.
 
 use bitcard_common::bits::{Depth, Width};
 
-/// The smallest power of two above `width` at which a card for `order` of `documents` can be expected to open no more
-/// than `share` of the rest. `None` when no card is that wide.
+/// Finds the smallest power of two above `width` at which a card can be expected to open no more
+/// than `share` of the unpaid documents. The order holds `order_size` of the catalogue's
+/// `documents`, and a given `depth` is the only one allowed. Returns `None` when no card is that
+/// wide.
 pub fn width_for(
-    order: usize,
+    order_size: usize,
     documents: usize,
     width: Width,
     depth: Option<Depth>,
     share: f64,
 ) -> Option<Width> {
-    // Half the share leaves room for chance, and below a twentieth of a document a card rarely leaks at all.
+    // Half the share leaves room for chance, and below a twentieth of a document a card rarely
+    // leaks at all.
     let target = f64::max(share / 2.0, 0.05 / documents.max(1) as f64);
-    let suffices = |bits: u32| {
-        let opened = |depth: usize| {
-            (1.0 - (-((order * depth) as f64) / f64::from(bits)).exp()).powi(depth as i32)
-        };
-        let mut depths = Depth::all().filter(|&tried| depth.is_none_or(|wanted| wanted == tried));
-        depths.any(|tried| {
-            opened(tried.get()) <= target || tried == Depth::ONE && bits as usize >= documents
-        })
+    let depths: Vec<Depth> = match depth {
+        Some(depth) => vec![depth],
+        None => Depth::all().collect(),
     };
-    let wider = std::iter::successors(Some((width.get() + 1).next_power_of_two()), |bits| {
-        Some(bits * 2)
-    });
-    wider
-        .map_while(|bits| Width::new(bits).ok())
-        .find(|wider| suffices(wider.get()))
+
+    let mut bits = (width.get() + 1).next_power_of_two();
+    while let Ok(wider) = Width::new(bits) {
+        for &depth in &depths {
+            // With a bit for each document, the paper's card is exact.
+            let is_exact = depth == Depth::ONE && bits as usize >= documents;
+            if is_exact || expected_pass_rate(order_size, wider, depth) <= target {
+                return Some(wider);
+            }
+        }
+        bits *= 2;
+    }
+    None
+}
+
+/// Returns the share of other documents that pass a union, by the formula for a Bloom filter.
+fn expected_pass_rate(order_size: usize, width: Width, depth: Depth) -> f64 {
+    let positions = (order_size * depth.get()) as f64;
+    let share_set = 1.0 - (-positions / f64::from(width.get())).exp();
+    share_set.powi(depth.get() as i32)
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use bitcard_common::{EpochId, bits::Salt};
-use bitcard_planner::{Objective, Orders, SaltChoice, evaluate::Spread};
+use bitcard_planner::{Objective, SaltChoice, SortedLists, evaluate::Spread};
 
 use crate::{authority::Authority, error::Result, machine::State};
 
@@ -63,7 +63,7 @@ impl Authority {
     }
 }
 
-fn regrouped(before: &Orders, after: &Orders) -> usize {
+fn regrouped(before: &SortedLists, after: &SortedLists) -> usize {
     let by_first: HashMap<_, _> = before
         .iter()
         .filter_map(|group| Some((*group.first()?, group)))
