@@ -25,6 +25,7 @@ mod field;
 mod floats;
 mod hierarchy;
 mod issuer;
+mod item;
 mod loads;
 mod monitor;
 mod objective;

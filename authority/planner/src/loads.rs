@@ -2,80 +2,125 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Demand, Document};
+use crate::{Demand, Document, item::Item};
 
-/// How many groups one call of [`Loads::place`] may weigh, over all its documents.
-const EFFORT: usize = 100_000_000;
+/// How many groups one call of [`Loads::place`] may try, over all its documents.
+const PLACEMENT_BUDGET: usize = 100_000_000;
+/// How many groups are tried for a document even when the budget allows fewer.
+const MIN_WINDOW: usize = 16;
 
 /// What a plan assumed, and so what is assumed of a document that comes after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Prior {
     pub(crate) demand: Demand,
+    /// What a document without a price counts for.
     pub(crate) price: f64,
 }
 
-impl Prior {
-    /// The weight and probability of a document of which nothing is known.
-    pub(crate) fn usual(&self) -> (f64, f64) {
-        (self.price, self.demand.probability(&Document::default(), 0))
+/// What placing a document needs to know of one group. It is stored as a pair.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(f64, f64)", into = "(f64, f64)")]
+struct GroupLoad {
+    weight: f64,
+    /// The chance that an order holds none of the group's documents.
+    untouched: f64,
+}
+
+impl GroupLoad {
+    const EMPTY: Self = Self {
+        weight: 0.0,
+        untouched: 1.0,
+    };
+
+    /// Returns how much more weight an order is expected to open once the item joins the group.
+    /// The group opens in the orders that touch it through the item alone, and the item opens
+    /// whenever the larger group is touched.
+    fn cost_of_adding(self, item: Item) -> f64 {
+        let group_opened = self.weight * self.untouched * item.probability;
+        let item_opened = item.weight * (1.0 - self.untouched * (1.0 - item.probability));
+        group_opened + item_opened
     }
 }
 
-/// For each bit, the weight of its group and the chance that an order leaves it clear.
+impl From<(f64, f64)> for GroupLoad {
+    fn from((weight, untouched): (f64, f64)) -> Self {
+        Self { weight, untouched }
+    }
+}
+
+impl From<GroupLoad> for (f64, f64) {
+    fn from(load: GroupLoad) -> Self {
+        (load.weight, load.untouched)
+    }
+}
+
+/// Holds, for each bit, the weight of its group and the chance that an order leaves it clear.
 ///
 /// Only sums and products are used, so every machine places a document alike.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Loads {
-    groups: Vec<(f64, f64)>,
+    groups: Vec<GroupLoad>,
     prior: Prior,
 }
 
 impl Loads {
+    /// Makes the loads of `bits` empty groups.
     pub(crate) fn new(bits: usize, prior: Prior) -> Self {
         Self {
-            groups: vec![(0.0, 1.0); bits.max(1)],
+            groups: vec![GroupLoad::EMPTY; bits.max(1)],
             prior,
         }
     }
 
-    /// The weight and probability to place a document with. A prefix is given its `weight`.
+    /// Returns the weight and the probability to [`place`](Self::place) a document with. For a
+    /// prefix the caller gives the `weight`, which depends on what is under it.
     pub fn load_of(&self, document: &Document, weight: Option<f64>) -> (f64, f64) {
-        (
-            weight.or(document.price).unwrap_or(self.prior.price),
-            self.prior.demand.probability(document, 0),
-        )
+        let weight = weight.or(document.price).unwrap_or(self.prior.price);
+        let probability = self.prior.demand.probability(document, 0);
+        (weight, probability)
     }
 
-    pub(crate) fn add(&mut self, bit: u32, weight: f64, probability: f64) {
-        if let Some((total, clear)) = self.groups.get_mut(bit as usize) {
-            *total += weight;
-            *clear *= 1.0 - probability;
+    /// Records that the item has this bit.
+    pub(crate) fn add(&mut self, bit: u32, item: Item) {
+        if let Some(group) = self.groups.get_mut(bit as usize) {
+            group.weight += item.weight;
+            group.untouched *= 1.0 - item.probability;
         }
     }
 
     /// Gives each pair of weight and probability the bit where it adds the least expected leak.
     ///
-    /// In a batch too large to weigh every bit for every document, each weighs a window of them that moves on.
+    /// In a batch too large to try every bit for every document, each document tries a window of
+    /// the bits, and the next document the window after that.
     pub fn place(&mut self, documents: &[(f64, f64)]) -> Vec<u32> {
-        let bits = self.groups.len();
-        let window = (EFFORT / documents.len().max(1)).max(16).min(bits);
-        let mut start = 0;
-        let place = |&(weight, probability): &(f64, f64)| {
-            let added = |&(total, clear): &(f64, f64)| {
-                total * clear * probability + weight * (1.0 - clear * (1.0 - probability))
-            };
-            let mut best = (f64::INFINITY, start);
-            for bit in (start..bits).chain(0..start).take(window) {
-                let cost = added(&self.groups[bit]);
-                if cost < best.0 {
-                    best = (cost, bit);
-                }
+        let width = self.groups.len();
+        let affordable = PLACEMENT_BUDGET / documents.len().max(1);
+        let window = affordable.max(MIN_WINDOW).min(width);
+
+        let mut bits = Vec::with_capacity(documents.len());
+        let mut window_start = 0;
+        for &document in documents {
+            let item = Item::from(document);
+            let bit = self.cheapest_bit(item, window_start, window);
+            self.add(bit, item);
+            bits.push(bit);
+            window_start = (window_start + window) % width;
+        }
+        bits
+    }
+
+    /// Finds the best bit for the item among the `window` bits from `start` on, wrapping around.
+    fn cheapest_bit(&self, item: Item, start: usize, window: usize) -> u32 {
+        let mut best_bit = start;
+        let mut best_cost = f64::INFINITY;
+        for bit in (start..self.groups.len()).chain(0..start).take(window) {
+            let cost = self.groups[bit].cost_of_adding(item);
+            if cost < best_cost {
+                best_bit = bit;
+                best_cost = cost;
             }
-            start = (start + window) % bits;
-            self.add(best.1 as u32, weight, probability);
-            best.1 as u32
-        };
-        documents.iter().map(place).collect()
+        }
+        best_bit as u32
     }
 }
 
@@ -86,12 +131,12 @@ mod tests {
     #[test]
     fn a_document_goes_where_it_adds_the_least_leak() {
         let mut loads = Loads::new(3, Prior::default());
-        loads.add(0, 1.0, 0.5);
-        loads.add(1, 100.0, 0.001);
-        // The empty bit is free. Then a popular document avoids the heavy group, and a rare one the popular ones.
-        assert_eq!(
-            loads.place(&[(1.0, 0.9), (1.0, 0.4), (1.0, 0.0001)]),
-            [2, 0, 1]
-        );
+        loads.add(0, Item::from((1.0, 0.5)));
+        loads.add(1, Item::from((100.0, 0.001)));
+
+        // The empty bit is free. Then a popular document avoids the heavy group, and a rare one
+        // avoids the popular groups.
+        let bits = loads.place(&[(1.0, 0.9), (1.0, 0.4), (1.0, 0.0001)]);
+        assert_eq!(bits, [2, 0, 1]);
     }
 }

@@ -1,15 +1,15 @@
-//! What a plan minimises.
+//! The measures of leak that a plan can minimise, and their values for a given plan.
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Orders, Problem, runs::Model};
+use crate::{Problem, SortedLists, floats, runs::Model};
 
 /// A measure of leak, in price, for cards of depth 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Objective {
-    /// Expected leak when documents are bought independently: the paper's equation 1.
+    /// The expected leak when documents are bought independently: the paper's equation 1.
     Expected,
-    /// Expected leak when an order is one document: equation 3.
+    /// The expected leak when an order is one document: equation 3.
     Single,
     /// The worst leak of any order: equation 4.
     WorstOrder,
@@ -31,6 +31,7 @@ impl Objective {
         Self::HistoryWorst,
     ];
 
+    /// Returns the name by which users know the objective.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Expected => "expected",
@@ -48,106 +49,123 @@ impl Objective {
             .find(|objective| objective.name() == name)
     }
 
+    /// Tells whether the objective is measured on the known orders.
     pub const fn needs_orders(self) -> bool {
         matches!(self, Self::History | Self::HistoryWorst)
     }
 
-    /// The value of a plan that gives each document of the problem, priced or not, a bit.
+    /// Returns the value of a plan that gives a bit to each document, whether priced or not.
     pub fn measure(self, problem: &Problem, bits: impl IntoIterator<Item = u32>) -> f64 {
-        let groups = bits
+        let groups: Vec<u32> = bits
             .into_iter()
-            .zip(&problem.planned)
-            .filter_map(|(bit, &planned)| planned.then_some(bit));
-        self.value(problem, &groups.collect::<Vec<_>>())
+            .zip(&problem.is_item)
+            .filter(|&(_, &is_item)| is_item)
+            .map(|(bit, _)| bit)
+            .collect();
+        self.value(problem, &groups)
     }
 
-    /// The value when each item is in the group given.
+    /// Returns the value of a plan in which `groups` holds the group of each item.
     pub(crate) fn value(self, problem: &Problem, groups: &[u32]) -> f64 {
-        let count = groups.iter().max().map_or(0, |&last| last as usize + 1);
-        let members = Orders::from_pairs(count, groups.iter().copied().zip(0..));
         match self {
-            Self::History => {
-                order_leaks(problem, groups, &members).fold(0.0, |sum, leak| sum + leak)
+            Self::History => floats::sum(order_leaks(problem, groups)),
+            Self::HistoryWorst => floats::max(order_leaks(problem, groups)),
+            Self::Expected | Self::Single | Self::WorstOrder | Self::WorstDocument => {
+                let mut value = 0.0;
+                for members in members_by_group(groups).iter() {
+                    value = self.combine(value, self.group_value(problem, members));
+                }
+                value
             }
-            Self::HistoryWorst => order_leaks(problem, groups, &members).fold(0.0, f64::max),
-            _ => members
-                .iter()
-                .map(|group| self.of_group(problem, group))
-                .fold(0.0, |all, one| self.join(all, one)),
         }
     }
 
-    /// One group's part of the value. For the two history objectives it is its part of the total.
-    pub(crate) fn of_group(self, problem: &Problem, group: &[u32]) -> f64 {
-        let items = group
-            .iter()
-            .map(|&item| problem.items[item as usize])
-            .map(|item| (item.weight, item.probability));
+    /// Returns the part of the value that is due to the group of these items. For both history
+    /// objectives that is the group's part of the total leak.
+    pub(crate) fn group_value(self, problem: &Problem, members: &[u32]) -> f64 {
+        let items = members.iter().map(|&item| problem.item(item));
         match self {
             Self::Expected => Model::Expected.leak(items),
             Self::Single => Model::Single.leak(items),
-            Self::WorstOrder | Self::WorstDocument => all_but_cheapest(items.map(|item| item.0)),
+            Self::WorstOrder | Self::WorstDocument => {
+                sum_without_cheapest(items.map(|item| item.weight))
+            }
             Self::History | Self::HistoryWorst => {
-                let leak = |order: &[u32]| {
-                    let unpaid = group
-                        .iter()
-                        .filter(|item| order.binary_search(item).is_err());
-                    let touched = unpaid.clone().count() < group.len();
-                    unpaid
-                        .filter(|_| touched)
-                        .fold(0.0, |sum, &item| sum + problem.items[item as usize].weight)
-                };
-                problem
-                    .orders
-                    .iter()
-                    .map(leak)
-                    .fold(0.0, |sum, leak| sum + leak)
+                let orders = problem.orders.iter();
+                floats::sum(orders.map(|order| leak_to_order(problem, members, order)))
             }
         }
     }
 
-    /// Puts the parts of two sets of groups together.
-    pub(crate) fn join(self, a: f64, b: f64) -> f64 {
+    /// Returns the value of two sets of groups together, given the value of each.
+    pub(crate) fn combine(self, first: f64, second: f64) -> f64 {
         if self == Self::WorstDocument {
-            a.max(b)
+            first.max(second)
         } else {
-            a + b
+            first + second
         }
     }
 }
 
-pub(crate) fn all_but_cheapest(mut weights: impl Iterator<Item = f64>) -> f64 {
-    let first = weights.next().unwrap_or(0.0);
-    weights
-        .fold((0.0, first), |(sum, cheapest), weight| {
-            (sum + weight.max(cheapest), weight.min(cheapest))
-        })
-        .0
+/// Adds up all weights but the least. That is the most that a group can leak, which it does to a
+/// customer who buys only its cheapest member.
+pub(crate) fn sum_without_cheapest(mut weights: impl Iterator<Item = f64>) -> f64 {
+    let mut cheapest = weights.next().unwrap_or(0.0);
+    let mut sum = 0.0;
+    for weight in weights {
+        sum += weight.max(cheapest);
+        cheapest = weight.min(cheapest);
+    }
+    sum
 }
 
-/// Equation 5 for each known order.
-pub(crate) fn order_leaks<'a>(
-    problem: &'a Problem,
-    groups: &'a [u32],
-    members: &'a Orders,
-) -> impl Iterator<Item = f64> + 'a {
-    let weight = |item: &u32| problem.items[*item as usize].weight;
-    let totals: Vec<f64> = members
+/// Returns the leak of each known order (the paper's equation 5), given the group of each item.
+pub(crate) fn order_leaks(problem: &Problem, groups: &[u32]) -> Vec<f64> {
+    // A group's weight and its paid part are both summed in the order of the items, so a group that
+    // is bought whole leaks exactly nothing.
+    let group_weights: Vec<f64> = members_by_group(groups)
         .iter()
-        .map(|group| group.iter().map(weight).sum())
+        .map(|members| members.iter().map(|&item| problem.item(item).weight).sum())
         .collect();
-    let mut paid = vec![0.0; members.len()];
-    problem.orders.iter().map(move |order| {
-        // Both sums run in the order of the items, so a group that is bought whole leaks exactly nothing.
-        order
-            .iter()
-            .for_each(|item| paid[groups[*item as usize] as usize] = 0.0);
-        order
-            .iter()
-            .for_each(|item| paid[groups[*item as usize] as usize] += weight(item));
-        let touched = order.iter().map(|&item| groups[item as usize] as usize);
-        touched.fold(0.0, |leak, group| {
-            leak + (totals[group] - std::mem::replace(&mut paid[group], totals[group]))
-        })
-    })
+
+    let mut paid = vec![0.0; group_weights.len()];
+    let mut leaks = Vec::with_capacity(problem.orders.len());
+    for order in problem.orders.iter() {
+        for &item in order {
+            paid[groups[item as usize] as usize] = 0.0;
+        }
+        for &item in order {
+            paid[groups[item as usize] as usize] += problem.item(item).weight;
+        }
+
+        let mut leak = 0.0;
+        for &item in order {
+            let group = groups[item as usize] as usize;
+            leak += group_weights[group] - paid[group];
+            // The order's other items in this group must not count it again.
+            paid[group] = group_weights[group];
+        }
+        leaks.push(leak);
+    }
+    leaks
+}
+
+/// Returns what the group of these items leaks to one order.
+fn leak_to_order(problem: &Problem, members: &[u32], order: &[u32]) -> f64 {
+    let mut is_touched = false;
+    let mut unpaid = 0.0;
+    for &item in members {
+        if order.binary_search(&item).is_ok() {
+            is_touched = true;
+        } else {
+            unpaid += problem.item(item).weight;
+        }
+    }
+    if is_touched { unpaid } else { 0.0 }
+}
+
+/// Lists the items of each group, up to the last group that has any.
+fn members_by_group(groups: &[u32]) -> SortedLists {
+    let group_count = groups.iter().max().map_or(0, |&last| last as usize + 1);
+    SortedLists::from_groups(group_count, groups)
 }

@@ -1,86 +1,58 @@
-//! Many orders in two flat arrays.
+//! The orders of many customers.
 
-/// Lists of numbers, each sorted and without repeats: for each customer, the documents held.
+use crate::SortedLists;
+
+/// Holds one order for each customer: the numbers of its documents, sorted and without repeats.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Orders {
-    ends: Vec<usize>,
-    members: Vec<u32>,
-}
+pub struct Orders(SortedLists);
 
 impl Orders {
-    /// Makes `lists` lists from pairs of a list's index and a member.
-    pub fn from_pairs(lists: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
-        let mut next = vec![0; lists + 1];
-        pairs
-            .clone()
-            .for_each(|(list, _)| next[list as usize + 1] += 1);
-        (0..lists).for_each(|list| next[list + 1] += next[list]);
-        let mut members = vec![0; next[lists]];
-        for (list, member) in pairs {
-            members[next[list as usize]] = member;
-            next[list as usize] += 1;
-        }
-        next.pop();
-        let unsorted = Self {
-            ends: next,
-            members,
-        };
-        if unsorted.iter().all(|list| list.is_sorted_by(|a, b| a < b)) {
-            return unsorted;
-        }
-        unsorted.iter().map(|list| list.iter().copied()).collect()
+    /// Makes the orders of `customers` customers from pairs of a customer's index and a document.
+    pub fn from_pairs(customers: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        Self(SortedLists::from_pairs(customers, pairs))
     }
 
+    /// Adds the order of one more customer. It may be unsorted and have repeats.
     pub fn push(&mut self, order: impl IntoIterator<Item = u32>) {
-        let mut order: Vec<_> = order.into_iter().collect();
-        order.sort_unstable();
-        order.dedup();
-        self.members.extend(order);
-        self.ends.push(self.members.len());
+        self.0.push(order);
     }
 
+    /// Returns the number of orders, empty ones included.
     pub fn len(&self) -> usize {
-        self.ends.len()
+        self.0.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.ends.is_empty()
+        self.0.is_empty()
     }
 
-    /// The sum of the lengths.
+    /// Returns the number of pairs of a customer and a document: the sum of the orders' sizes.
     pub fn pairs(&self) -> usize {
-        self.members.len()
+        self.0.members().len()
     }
 
-    /// All lists, end to end.
-    pub(crate) fn members(&self) -> &[u32] {
-        &self.members
+    /// Lists, for each document numbered below `documents`, the customers who hold it.
+    pub(crate) fn holders(&self, documents: usize) -> SortedLists {
+        self.0.transposed(documents)
     }
 
-    /// For each number below `members`, the lists that hold it.
-    pub(crate) fn transposed(&self, members: usize) -> Self {
-        Self::from_pairs(
-            members,
-            self.iter()
-                .zip(0..)
-                .flat_map(|(list, at)| list.iter().map(move |&one| (one, at))),
-        )
-    }
-
+    /// Returns the order of a customer, whose index must be below [`len`](Self::len).
     #[inline]
-    pub fn get(&self, list: usize) -> &[u32] {
-        &self.members[list.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[list]]
+    pub fn get(&self, customer: usize) -> &[u32] {
+        self.0.get(customer)
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u32]> + Clone {
-        (0..self.len()).map(|list| self.get(list))
+        self.0.iter()
     }
 }
 
-impl<I: IntoIterator<Item = u32>> FromIterator<I> for Orders {
-    fn from_iter<T: IntoIterator<Item = I>>(lists: T) -> Self {
-        let mut orders = Self::default();
-        lists.into_iter().for_each(|order| orders.push(order));
-        orders
+impl<Order: IntoIterator<Item = u32>> FromIterator<Order> for Orders {
+    fn from_iter<I: IntoIterator<Item = Order>>(orders: I) -> Self {
+        let mut collected = Self::default();
+        for order in orders {
+            collected.push(order);
+        }
+        collected
     }
 }

@@ -1,75 +1,57 @@
-//! What the solvers are given: for each priced document a weight and a probability, and the known orders.
+//! What the solvers are given: a weight and a probability for each priced document, and the known
+//! orders.
 
 use foldhash::HashMap;
 
-use crate::{Catalog, Demand, Document, Orders, loads::Prior};
+use crate::{Catalog, Demand, Document, Orders, floats, item::Item, loads::Prior};
 
-/// A priced document, as a solver sees it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Item {
-    /// Its price with that of everything under it.
-    pub(crate) weight: f64,
-    pub(crate) probability: f64,
-}
-
-/// A planning problem. Solvers index the priced documents from 0, leaving out the rest.
+/// A planning problem. Its *items* are the priced documents, indexed from 0 with no gaps for the
+/// public and removed ones.
 #[derive(Clone, Debug, Default)]
 pub struct Problem {
     pub(crate) items: Vec<Item>,
-    /// Each item's topic, from 1, or 0 for none. Empty when no item has one.
+    /// Each item's topic, from 1, or 0 for none. The list is empty when no item has a topic.
     pub(crate) topics: Vec<u32>,
-    /// Of items.
+    /// The known orders, which hold indices of items and not numbers of documents.
     pub(crate) orders: Orders,
-    /// For each document, whether it is an item.
-    pub(crate) planned: Vec<bool>,
+    /// Tells for each document, by its number, whether it is an item.
+    pub(crate) is_item: Vec<bool>,
     pub(crate) prior: Prior,
 }
 
 impl Problem {
-    /// `documents` are those that made the catalogue, `orders` hold their numbers, and `counted` is as in [`Demand`].
+    /// Makes the problem of a catalogue. `documents` are those that made the catalogue, `orders`
+    /// hold their numbers, and `counted_customers` is as in [`Demand::new`].
     pub fn new<'a>(
         catalog: &Catalog,
         documents: impl Iterator<Item = Option<&'a Document>> + Clone,
         orders: &Orders,
-        counted: Option<f64>,
+        counted_customers: Option<f64>,
     ) -> Self {
-        let planned: Vec<_> = (0..catalog.len() as u32)
-            .map(|number| catalog.is_priced(number))
-            .collect();
-        let priced = (0..).zip(documents).filter_map(|(number, document)| {
-            document
-                .filter(|_| catalog.is_priced(number))
-                .map(|document| (number, document))
-        });
-        let (mut index, mut holders) = (vec![None; 0], vec![0; 0]);
-        if !orders.is_empty() {
-            (index, holders) = (vec![None; planned.len()], vec![0; planned.len()]);
-            (0..)
-                .zip(catalog.priced())
-                .for_each(|(item, number)| index[number as usize] = Some(item));
-            orders
-                .iter()
-                .flatten()
-                .for_each(|&number| holders[number as usize] += 1);
+        let priced = (0..)
+            .zip(documents)
+            .filter(|&(number, _)| catalog.is_priced(number))
+            .filter_map(|(number, document)| Some((number, document?)));
+        let priced_documents = priced.clone().map(|(_, document)| document);
+        let demand = Demand::new(priced_documents.clone(), counted_customers, orders.len());
+
+        let holder_counts = count_holders(catalog, orders);
+        let mut items = Vec::new();
+        for (number, document) in priced {
+            let holders = holder_counts.get(number as usize).copied().unwrap_or(0);
+            items.push(Item {
+                weight: catalog.weight(number).price,
+                probability: demand.probability(document, holders),
+            });
         }
-        let demand = Demand::new(
-            priced.clone().map(|(_, document)| document),
-            counted,
-            orders.len(),
-        );
-        let item = |(number, document): (u32, &Document)| Item {
-            weight: catalog.weight(number).price,
-            probability: demand
-                .probability(document, holders.get(number as usize).copied().unwrap_or(0)),
-        };
+
         Self {
-            items: priced.clone().map(item).collect(),
-            topics: number_topics(priced.map(|(_, document)| document.topic())),
-            orders: orders
-                .iter()
-                .map(|order| order.iter().filter_map(|&number| index[number as usize]))
+            items,
+            topics: number_topics(priced_documents.map(Document::topic)),
+            orders: orders_of_items(catalog, orders),
+            is_item: (0..catalog.len() as u32)
+                .map(|number| catalog.is_priced(number))
                 .collect(),
-            planned,
             prior: Prior {
                 demand,
                 price: catalog.default_price(),
@@ -77,24 +59,18 @@ impl Problem {
         }
     }
 
-    /// A problem in which every document is priced, from pairs of weight and probability.
+    /// Makes a problem in which every document is priced, from pairs of weight and probability.
     pub fn of(documents: impl IntoIterator<Item = (f64, f64)>, orders: Orders) -> Self {
-        let items: Vec<_> = documents
-            .into_iter()
-            .map(|(weight, probability)| Item {
-                weight,
-                probability,
-            })
-            .collect();
+        let items: Vec<_> = documents.into_iter().map(Item::from).collect();
         Self {
-            planned: vec![true; items.len()],
+            is_item: vec![true; items.len()],
             items,
             orders,
             ..Self::default()
         }
     }
 
-    /// How many priced documents there are.
+    /// Returns how many priced documents there are.
     pub fn len(&self) -> usize {
         self.items.len()
     }
@@ -103,27 +79,27 @@ impl Problem {
         self.items.is_empty()
     }
 
-    /// The mean size of an order, if documents are bought independently.
+    /// Returns the sum of the probabilities, which is the mean size of an order if documents are
+    /// bought independently.
     pub fn probability_total(&self) -> f64 {
-        self.items
-            .iter()
-            .fold(0.0, |total, item| total + item.probability)
+        floats::sum(self.items.iter().map(|item| item.probability))
     }
 
+    /// Tells whether any known order holds a priced document.
     pub fn has_orders(&self) -> bool {
         self.orders.pairs() > 0
     }
 
-    /// With each probability rounded to this many significant digits.
+    #[inline]
+    pub(crate) fn item(&self, index: u32) -> Item {
+        self.items[index as usize]
+    }
+
+    /// Returns a copy with each probability rounded to this many significant digits.
     pub(crate) fn coarsened(&self, digits: u32) -> Self {
         let mut coarse = self.clone();
         for item in &mut coarse.items {
-            let scale = 10_f64.powf(f64::from(digits - 1) - item.probability.log10().floor());
-            item.probability = if scale.is_finite() {
-                (item.probability * scale).round() / scale
-            } else {
-                0.0
-            };
+            item.probability = round_to_significant(item.probability, digits);
         }
         coarse
     }
@@ -135,14 +111,61 @@ impl Problem {
     }
 }
 
+/// Counts the orders that hold each document. With no orders the list is empty, to spare memory.
+fn count_holders(catalog: &Catalog, orders: &Orders) -> Vec<u32> {
+    if orders.is_empty() {
+        return Vec::new();
+    }
+
+    let mut counts = vec![0; catalog.len()];
+    for order in orders.iter() {
+        for &document in order {
+            counts[document as usize] += 1;
+        }
+    }
+    counts
+}
+
+/// Translates orders of documents to orders of items, leaving out what is not priced.
+fn orders_of_items(catalog: &Catalog, orders: &Orders) -> Orders {
+    if orders.is_empty() {
+        return Orders::default();
+    }
+
+    let mut item_of = vec![None; catalog.len()];
+    for (item, document) in (0..).zip(catalog.priced()) {
+        item_of[document as usize] = Some(item);
+    }
+    orders
+        .iter()
+        .map(|order| order.iter().filter_map(|&number| item_of[number as usize]))
+        .collect()
+}
+
+/// Numbers the topics as [`Problem::topics`] holds them.
 fn number_topics<'a>(topics: impl Iterator<Item = Option<&'a str>> + Clone) -> Vec<u32> {
     if topics.clone().all(|topic| topic.is_none()) {
         return Vec::new();
     }
-    let mut numbers = HashMap::default();
-    let mut number = |topic| {
-        let next = numbers.len() as u32 + 1;
-        *numbers.entry(topic).or_insert(next)
-    };
-    topics.map(|topic| topic.map_or(0, &mut number)).collect()
+
+    let mut number_of = HashMap::default();
+    let mut numbers = Vec::new();
+    for topic in topics {
+        let unused = number_of.len() as u32 + 1;
+        numbers.push(match topic {
+            Some(topic) => *number_of.entry(topic).or_insert(unused),
+            None => 0,
+        });
+    }
+    numbers
+}
+
+fn round_to_significant(probability: f64, digits: u32) -> f64 {
+    let scale = 10_f64.powf(f64::from(digits - 1) - probability.log10().floor());
+    // The scale overflows for zero, and for a probability that is next to zero.
+    if scale.is_finite() {
+        (probability * scale).round() / scale
+    } else {
+        0.0
+    }
 }

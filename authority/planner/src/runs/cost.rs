@@ -1,139 +1,79 @@
-//! The leak of a group, and of any run of a list in constant time.
+//! Gives the leak of any run of a list in constant time.
 
-/// How customers are taken to buy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Model {
-    /// Each document independently: the paper's equation 1.
-    Expected,
-    /// One document: the paper's equation 3.
-    Single,
-}
+use super::model::Model;
+use crate::item::Item;
 
-/// Stands in for the infinite rate of p = 1. What it neglects, e⁻⁴⁰, is below the precision of an `f64`.
-const CERTAIN: f64 = 40.0;
-
-impl Model {
-    /// What a document adds to its group's rate. Rates add where chances would multiply, and do not underflow.
-    #[inline]
-    pub(crate) fn rate(self, probability: f64) -> f64 {
-        match self {
-            Self::Expected => (-(-probability).ln_1p()).min(CERTAIN),
-            Self::Single => probability,
-        }
-    }
-
-    /// The chance that an order touches a group of this rate.
-    #[inline]
-    pub(crate) fn touched(self, rate: f64) -> f64 {
-        match self {
-            Self::Single => rate,
-            // The series is exact to the last place here, and several times faster than the library call.
-            Self::Expected if rate < 1.0 / 64.0 => {
-                let tail = 1.0 / 24.0
-                    - rate * (1.0 / 120.0 - rate * (1.0 / 720.0 - rate * (1.0 / 5040.0)));
-                rate * (1.0 - rate * (0.5 - rate * (1.0 / 6.0 - rate * tail)))
-            }
-            Self::Expected => -(-rate).exp_m1(),
-        }
-    }
-
-    /// The expected leak of one group, from pairs of weight and probability.
-    pub fn leak(self, group: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
-        let rate: f64 = group
-            .clone()
-            .map(|(_, probability)| self.rate(probability))
-            .sum();
-        // A document leaks when it is not bought and another is. Summing that cancels nothing.
-        let leaked = |(weight, probability): (f64, f64)| {
-            let unbought = if self == Self::Expected {
-                1.0 - probability
-            } else {
-                1.0
-            };
-            weight * unbought * self.touched((rate - self.rate(probability)).max(0.0))
-        };
-        group.map(leaked).fold(0.0, |sum, part| sum + part)
-    }
-}
-
-/// Totals from a position to the end of the list. Summing from the rare end keeps small runs precise.
+/// Totals from one position to the end of the list. Summing from the rare end keeps small runs
+/// precise.
 #[derive(Clone, Copy, Debug, Default)]
-struct Sums {
+struct SuffixSums {
     weight: f64,
     rate: f64,
+    /// The weight that an order is expected to pay for: Σ weight × probability.
     paid: f64,
 }
 
-/// A list of documents, ready to be cut into runs.
+/// A list of items, prepared for being cut into runs.
 #[derive(Clone, Debug)]
-pub struct Runs {
+pub(crate) struct RunCosts {
     model: Model,
-    sums: Vec<Sums>,
-    /// See [`Runs::reach`]. Empty when it has no limit.
-    reach: Vec<u32>,
+    /// The sums from each position on, the empty ones at the end of the list included.
+    sums: Vec<SuffixSums>,
+    /// The [`RunCosts::reach`] of each start. The list is empty when reach has no limit.
+    reaches: Vec<u32>,
     /// Σ √(weight × probability). Its square over m is close to the least leak.
-    pub(super) root_mass: f64,
+    pub(super) sum_of_roots: f64,
 }
 
-impl Runs {
-    /// Takes pairs of weight and probability, in falling order of probability for each unit of weight.
-    pub fn new(
+impl RunCosts {
+    /// Takes the items in falling order of probability for each unit of weight.
+    pub(crate) fn new(
         model: Model,
-        list: impl DoubleEndedIterator<Item = (f64, f64)> + ExactSizeIterator + Clone,
+        items: impl DoubleEndedIterator<Item = Item> + ExactSizeIterator + Clone,
     ) -> Self {
-        let count = list.len();
-        let (mut sums, mut root_mass) = (vec![Sums::default(); count + 1], 0.0);
-        for (at, (weight, probability)) in list.clone().enumerate().rev() {
-            let Sums {
-                weight: weights,
-                rate,
-                paid,
-            } = sums[at + 1];
-            let (rate, paid) = (rate + model.rate(probability), paid + weight * probability);
-            sums[at] = Sums {
-                weight: weights + weight,
-                rate,
-                paid,
+        let mut sums = vec![SuffixSums::default(); items.len() + 1];
+        let mut sum_of_roots = 0.0;
+        for (position, item) in items.clone().enumerate().rev() {
+            let after = sums[position + 1];
+            let paid = item.weight * item.probability;
+            sums[position] = SuffixSums {
+                weight: after.weight + item.weight,
+                rate: after.rate + model.rate(item.probability),
+                paid: after.paid + paid,
             };
-            root_mass += (weight * probability).sqrt();
+            sum_of_roots += paid.sqrt();
         }
-        let mut end = 0;
-        let reach = list
-            .enumerate()
-            .take_while(|_| model == Model::Expected)
-            .map(|(at, (weight, probability))| {
-                end = end.max(at + 1);
-                while end < count
-                    && (sums[at].weight - sums[end + 1].weight) * probability <= 2.0 * weight
-                {
-                    end += 1;
-                }
-                end as u32
-            });
-        let reach = reach.collect();
+
+        let reaches = match model {
+            Model::Expected => find_reaches(items, &sums),
+            Model::Single => Vec::new(),
+        };
         Self {
             model,
             sums,
-            reach,
-            root_mass,
+            reaches,
+            sum_of_roots,
         }
     }
 
-    pub fn len(&self) -> usize {
+    /// Returns the number of items.
+    pub(super) fn len(&self) -> usize {
         self.sums.len() - 1
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// The leak of the run from `start` up to `end`.
+    /// Returns the leak of the run from `start` up to `end`: what it opens less what is paid for.
     #[inline]
     pub(super) fn cost(&self, start: usize, end: usize) -> f64 {
-        let (a, b) = (&self.sums[start], &self.sums[end]);
-        (a.weight - b.weight) * self.model.touched(a.rate - b.rate) - (a.paid - b.paid)
+        let from_start = &self.sums[start];
+        let from_end = &self.sums[end];
+        let weight = from_start.weight - from_end.weight;
+        let rate = from_start.rate - from_end.rate;
+        let paid = from_start.paid - from_end.paid;
+        weight * self.model.touch_chance(rate) - paid
     }
 
+    /// Returns the leak of all runs between these cuts. A run of one item leaks exactly nothing,
+    /// and no run leaks less, whatever rounding makes of its cost.
     pub(super) fn leak(&self, cuts: &[usize]) -> f64 {
         cuts.windows(2)
             .filter(|run| run[1] - run[0] > 1)
@@ -141,24 +81,45 @@ impl Runs {
             .sum()
     }
 
-    /// The last end up to which runs from `start` obey the quadrangle inequality. It never falls as `start` rises.
-    ///
-    /// The inequality holds for s documents with end probabilities a ≥ b while s ≤ 1/a + 1/b, so while s ≤ 2/a.
+    /// Returns the last end up to which runs from `start` obey the quadrangle inequality, which
+    /// says that making a run longer costs more the earlier the run starts. The reach never falls
+    /// as `start` rises.
     #[inline]
     pub(super) fn reach(&self, start: usize) -> usize {
-        self.reach
-            .get(start)
-            .map_or(self.len(), |&end| end as usize)
+        match self.reaches.get(start) {
+            Some(&end) => end as usize,
+            None => self.len(),
+        }
     }
 
-    /// The expected weight that is not bought, from `start` to the end.
+    /// Returns the expected weight that is not bought, from `start` to the end of the list.
     #[inline]
     pub(super) fn unbought(&self, start: usize) -> f64 {
         self.sums[start].weight - self.sums[start].paid
     }
 
-    /// The scale of the rounding errors in [`Runs::cost`].
-    pub(super) fn magnitude(&self) -> f64 {
+    /// Returns the scale of the rounding errors in [`RunCosts::cost`].
+    pub(super) fn error_scale(&self) -> f64 {
         self.sums[0].paid
     }
+}
+
+/// Finds the reach of each start under independent purchases.
+///
+/// The quadrangle inequality holds for s documents with end probabilities a ≥ b while
+/// s ≤ 1/a + 1/b, and so while s ≤ 2/a. Here s is measured in units of the first item's weight.
+fn find_reaches(items: impl ExactSizeIterator<Item = Item>, sums: &[SuffixSums]) -> Vec<u32> {
+    let item_count = items.len();
+    let mut reaches = Vec::with_capacity(item_count);
+    let mut end = 0;
+    for (start, first) in items.enumerate() {
+        end = end.max(start + 1);
+        while end < item_count
+            && (sums[start].weight - sums[end + 1].weight) * first.probability <= 2.0 * first.weight
+        {
+            end += 1;
+        }
+        reaches.push(end as u32);
+    }
+    reaches
 }

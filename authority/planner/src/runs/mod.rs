@@ -1,58 +1,49 @@
 //! Cuts a sorted list of documents into at most m runs with the least leak.
 //!
-//! With equal prices and falling probabilities, some optimal plan is made of runs (the paper's lemma 1 and
-//! corollary 3), so this solves `expected` and `single` exactly.
+//! A *run* is a stretch of neighbours in the list, and becomes one group. With equal prices and
+//! falling probabilities, some optimal plan is made of runs (the paper's lemma 1 and corollary 3),
+//! so the best cut solves `expected` and `single` exactly.
 //!
-//! [`solve`] charges a price for each run and finds the best cut for any number of runs, in about linear time. Each
-//! price proves a lower bound. When a price yields m runs, or two cuts at one price splice into m runs at no loss, the
-//! bound is met. The `expected` optimum is not always convex in m, so that can fail; then the recurrence is run in
-//! full with the same fast sweep, if the problem is small enough.
+//! The paper finds that cut with a recurrence of O(mn²) steps, which [`reference()`] spells out.
+//! The fast solver drops the limit of m runs and charges a penalty for each run instead. The best
+//! cut under a penalty takes about linear time to find, and each penalty proves a lower bound. When
+//! a penalty yields m runs, or two cuts under one penalty splice into m runs at no loss, the bound
+//! is met. The `expected` optimum is not always convex in m, so that can fail. The recurrence is
+//! then run in full, with the same fast sweep, if the problem is small enough.
 
 mod cost;
 mod layers;
-mod pricing;
+mod model;
+mod penalty;
 mod reference;
+mod segmentation;
 mod sweep;
 
-pub use cost::{Model, Runs};
+pub(crate) use cost::RunCosts;
+pub use model::Model;
 pub use reference::reference;
+use segmentation::Segmentation;
 
 use crate::{Cancelled, Monitor};
 
-/// A list cut into runs.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Solution {
-    /// Where each run starts, and then the length of the list.
-    pub cuts: Vec<usize>,
-    pub leak: f64,
-    /// Like `optimal`, this is a proof only for equal weights and falling probabilities.
-    pub bound: f64,
-    pub optimal: bool,
-}
-
-impl Solution {
-    fn exact(runs: &Runs, cuts: Vec<usize>) -> Self {
-        let leak = runs.leak(&cuts);
-        Self {
-            cuts,
-            leak,
-            bound: leak,
-            optimal: true,
-        }
-    }
-}
-
-/// The fast solver. `bits` is at least 1.
-pub fn solve(runs: &Runs, bits: usize, monitor: &Monitor) -> Result<Solution, Cancelled> {
-    if bits >= runs.len() {
-        return Ok(Solution::exact(runs, (0..=runs.len()).collect()));
+/// Cuts the list into at most `bits` runs, where `bits` is at least 1.
+pub(crate) fn solve(
+    costs: &RunCosts,
+    bits: usize,
+    monitor: &Monitor,
+) -> Result<Segmentation, Cancelled> {
+    if bits >= costs.len() {
+        return Ok(Segmentation::exact(costs, (0..=costs.len()).collect()));
     }
     if bits <= 1 {
-        return Ok(Solution::exact(runs, vec![0, runs.len()]));
+        return Ok(Segmentation::exact(costs, vec![0, costs.len()]));
     }
-    let priced = pricing::solve(runs, bits, monitor)?;
-    if priced.optimal || bits.saturating_mul(runs.len()) > layers::MAX_CELLS {
-        return Ok(priced);
+
+    let by_penalty = penalty::solve(costs, bits, monitor)?;
+    if by_penalty.optimal || bits.saturating_mul(costs.len()) > layers::MAX_CELLS {
+        return Ok(by_penalty);
     }
-    Ok(Solution::exact(runs, layers::solve(runs, bits, monitor)?))
+
+    let cuts = layers::solve(costs, bits, monitor)?;
+    Ok(Segmentation::exact(costs, cuts))
 }

@@ -1,167 +1,190 @@
-//! `expected` and `single`: exact for equal prices, and otherwise a search that starts from the exact method.
+//! Solves `expected` and `single`, the objectives that know only each item's probability.
+//!
+//! With equal prices the answer is exact: rank the items by probability, and cut the ranking into
+//! the best [`runs`]. With unequal prices this is a search. It cuts a ranking by probability for
+//! each unit of price, compares that with the plan that ignores prices, and polishes the better of
+//! the two unless it is already next to the lower bound of the [`relaxation`].
 
 use rand_chacha::ChaCha8Rng;
 
 use super::{
-    Solved, Task,
-    polish::{Landscape, polish},
+    polish::{Score, Scorer, polish},
     ranking, relaxation,
+    task::{Solution, Task},
 };
 use crate::{
     Cancelled, Objective,
-    problem::Item,
-    runs::{self, Model, Runs},
+    item::Item,
+    runs::{self, Model, RunCosts},
 };
 
-/// Up to this many items, the optimum for equal prices is worked out too, as a second start and a second bound.
-const SECOND_START: usize = 200_000;
-const MAX_STEPS: usize = 8_000_000;
+/// Up to this many items, the optimum for equal prices is worked out too, as a second start and a
+/// second bound.
+const MAX_ITEMS_FOR_SECOND_START: usize = 200_000;
+/// A plan whose leak exceeds the bound by no more than this share is not polished.
+const CLOSE_ENOUGH: f64 = 1e-5;
+const POLISH_STEPS_PER_ITEM: usize = 2000;
+const MAX_POLISH_STEPS: usize = 8_000_000;
 
 pub(super) fn solve(
     task: Task<'_>,
     model: Model,
     rng: &mut ChaCha8Rng,
-) -> Result<Solved, Cancelled> {
+) -> Result<Solution, Cancelled> {
     let problem = task.problem;
     if problem.has_equal_weights() {
-        return ignoring_prices(task, model, rng);
+        return solve_ignoring_prices(task, model, rng);
     }
-    let objective = if model == Model::Single {
-        Objective::Single
-    } else {
-        Objective::Expected
+    let objective = match model {
+        Model::Expected => Objective::Expected,
+        Model::Single => Objective::Single,
     };
-    let (ranking, mut groups) = by_yield(task, model, rng)?;
-    let (mut leak, mut bound) = (
-        objective.value(problem, &groups),
-        relaxation::bound(task, model)?,
-    );
-    if problem.len() <= SECOND_START {
-        let second = ignoring_prices(task, model, rng)?;
+
+    let ranking = rank_by_rate_per_weight(task, model, rng);
+    let mut groups = cut_into_runs(task, model, &ranking)?;
+    let mut leak = objective.value(problem, &groups);
+    let mut bound = relaxation::bound(task, model)?;
+
+    if problem.len() <= MAX_ITEMS_FOR_SECOND_START {
+        let second = solve_ignoring_prices(task, model, rng)?;
         bound = bound.max(second.bound);
         let second_leak = objective.value(problem, &second.groups);
         if second_leak < leak {
-            (groups, leak) = (second.groups, second_leak);
+            groups = second.groups;
+            leak = second_leak;
         }
     }
-    if leak > bound * (1.0 + 1e-5) {
-        let steps = (problem.len() * 2000).min(MAX_STEPS);
-        groups = polish(
-            task,
-            &mut Sums::new(task, model, &groups, leak),
-            groups,
-            &ranking,
-            steps,
-            rng,
-        )?;
+
+    if leak > bound * (1.0 + CLOSE_ENOUGH) {
+        let steps = (problem.len() * POLISH_STEPS_PER_ITEM).min(MAX_POLISH_STEPS);
+        let scorer = ModelScorer::new(task, model, &groups, leak);
+        groups = polish(task, scorer, groups, &ranking, steps, rng)?;
     }
-    Ok(Solved {
-        groups,
-        bound,
-        optimal: false,
-    })
+    Ok(Solution::bounded(groups, bound))
 }
 
-/// The optimum if every item cost as little as the cheapest.
-pub(super) fn ignoring_prices(
+/// Finds the optimum as if every item cost as little as the cheapest. Its leak at that price is a
+/// lower bound for the true prices.
+pub(super) fn solve_ignoring_prices(
     task: Task<'_>,
     model: Model,
     rng: &mut ChaCha8Rng,
-) -> Result<Solved, Cancelled> {
-    let items = &task.problem.items;
-    let ranking = ranking::rank(task.problem, |item| item.probability, rng);
-    let runs = Runs::new(
-        model,
-        ranking
-            .iter()
-            .map(|&item| (1.0, items[item as usize].probability)),
-    );
-    let solution = runs::solve(&runs, task.bits, task.monitor)?;
-    let cheapest = items
-        .iter()
-        .map(|item| item.weight)
-        .fold(f64::INFINITY, f64::min);
-    let groups = ranking::cut(&ranking, &solution.cuts);
-    Ok(Solved {
-        groups,
-        bound: solution.bound * cheapest,
-        optimal: solution.optimal,
+) -> Result<Solution, Cancelled> {
+    let problem = task.problem;
+    let ranking = ranking::rank(problem, |item| item.probability, rng);
+    let unit_items = ranking.iter().map(|&item| Item {
+        weight: 1.0,
+        ..problem.item(item)
+    });
+    let costs = RunCosts::new(model, unit_items);
+    let segmentation = runs::solve(&costs, task.bits, task.monitor)?;
+
+    let weights = problem.items.iter().map(|item| item.weight);
+    let cheapest = weights.fold(f64::INFINITY, f64::min);
+    Ok(Solution {
+        groups: ranking::cut(&ranking, &segmentation.cuts),
+        bound: segmentation.bound * cheapest,
+        optimal: segmentation.optimal,
     })
 }
 
-/// The items by probability for each unit of price, and good runs of that ranking. Were items divisible, the
-/// optimum would be such runs.
-pub(super) fn by_yield(
+/// Ranks the items by their rate for each unit of weight. Were items divisible, the optimum would
+/// be made of runs of this ranking.
+pub(super) fn rank_by_rate_per_weight(
     task: Task<'_>,
     model: Model,
     rng: &mut ChaCha8Rng,
-) -> Result<(Vec<u32>, Vec<u32>), Cancelled> {
-    let items = &task.problem.items;
-    let key = |item: &Item| {
-        if item.weight > 0.0 {
-            model.rate(item.probability) / item.weight
-        } else {
-            f64::INFINITY
-        }
-    };
-    let ranking = ranking::rank(task.problem, key, rng);
-    let list = ranking
-        .iter()
-        .map(|&item| items[item as usize])
-        .map(|item| (item.weight, item.probability));
-    let groups = ranking::cut(
-        &ranking,
-        &runs::solve(&Runs::new(model, list), task.bits, task.monitor)?.cuts,
-    );
-    Ok((ranking, groups))
+) -> Vec<u32> {
+    ranking::rank(task.problem, |item| rate_per_weight(model, item), rng)
 }
 
-/// Each group's weight and rate, from which a move's effect follows at once.
-struct Sums {
+fn rate_per_weight(model: Model, item: &Item) -> f64 {
+    if item.weight > 0.0 {
+        model.rate(item.probability) / item.weight
+    } else {
+        f64::INFINITY
+    }
+}
+
+/// Cuts a ranking into good runs, and returns the group of each item.
+pub(super) fn cut_into_runs(
+    task: Task<'_>,
     model: Model,
-    items: Vec<(f64, f64)>,
-    groups: Vec<(f64, f64)>,
+    ranking: &[u32],
+) -> Result<Vec<u32>, Cancelled> {
+    let items = ranking.iter().map(|&item| task.problem.item(item));
+    let costs = RunCosts::new(model, items);
+    let segmentation = runs::solve(&costs, task.bits, task.monitor)?;
+    Ok(ranking::cut(ranking, &segmentation.cuts))
+}
+
+/// The weight and the rate of an item, or their sums over a group.
+#[derive(Clone, Copy, Default)]
+struct WeightAndRate {
+    weight: f64,
+    rate: f64,
+}
+
+/// Follows the expected leak through moves. A move's effect follows at once from the weights and
+/// rates of the two groups.
+struct ModelScorer {
+    model: Model,
+    items: Vec<WeightAndRate>,
+    groups: Vec<WeightAndRate>,
     leak: f64,
 }
 
-impl Sums {
+impl ModelScorer {
+    /// Starts from a plan whose leak is known.
     fn new(task: Task<'_>, model: Model, groups: &[u32], leak: f64) -> Self {
-        let items = task
-            .problem
-            .items
-            .iter()
-            .map(|item| (item.weight, model.rate(item.probability)))
-            .collect();
-        let mut sums = Self {
+        let mut items = Vec::with_capacity(groups.len());
+        let mut sums = vec![WeightAndRate::default(); task.bits];
+        for (item, &group) in task.problem.items.iter().zip(groups) {
+            let weight = item.weight;
+            let rate = model.rate(item.probability);
+            items.push(WeightAndRate { weight, rate });
+            sums[group as usize].weight += weight;
+            sums[group as usize].rate += rate;
+        }
+        Self {
             model,
             items,
-            groups: vec![(0.0, 0.0); task.bits],
+            groups: sums,
             leak,
-        };
-        groups
-            .iter()
-            .enumerate()
-            .for_each(|(item, &group)| sums.add(item, group as usize, 1.0));
-        Self { leak, ..sums }
+        }
     }
 
+    /// Changes a group's sums by these amounts. What is paid for is the same in every plan, so the
+    /// leak changes by as much as the weight that is opened.
     #[inline]
-    fn add(&mut self, item: usize, group: usize, sign: f64) {
-        let ((weight, rate), before) = (self.items[item], self.groups[group]);
-        let after = (before.0 + sign * weight, (before.1 + sign * rate).max(0.0));
-        self.leak +=
-            after.0 * self.model.touched(after.1) - before.0 * self.model.touched(before.1);
+    fn adjust(&mut self, group: usize, weight_change: f64, rate_change: f64) {
+        let before = self.groups[group];
+        let after = WeightAndRate {
+            weight: before.weight + weight_change,
+            rate: (before.rate + rate_change).max(0.0),
+        };
+        self.leak += self.opened_weight(after) - self.opened_weight(before);
         self.groups[group] = after;
+    }
+
+    /// Returns how much of a group's weight an order is expected to open.
+    #[inline]
+    fn opened_weight(&self, group: WeightAndRate) -> f64 {
+        group.weight * self.model.touch_chance(group.rate)
     }
 }
 
-impl Landscape for Sums {
-    fn shift(&mut self, item: usize, from: usize, to: usize) {
-        self.add(item, from, -1.0);
-        self.add(item, to, 1.0);
+impl Scorer for ModelScorer {
+    fn move_item(&mut self, item: usize, from: usize, to: usize) {
+        let WeightAndRate { weight, rate } = self.items[item];
+        self.adjust(from, -weight, -rate);
+        self.adjust(to, weight, rate);
     }
 
-    fn score(&self) -> (f64, f64) {
-        (self.leak, self.leak)
+    fn score(&self) -> Score {
+        Score {
+            guide: self.leak,
+            value: self.leak,
+        }
     }
 }

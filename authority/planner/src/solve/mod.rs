@@ -1,11 +1,17 @@
-//! The solvers: each puts the items of a problem into at most m groups, and says what it can prove.
+//! The solvers. Each puts the items of a problem into at most m groups, and says what it can prove.
+//!
+//! Every objective has a method that serves any size: [`independent`] for `expected` and `single`,
+//! [`worst_order`], [`worst_document`], and [`history`] for the two that use known orders. Where
+//! that method cannot prove its plan optimal and the problem is tiny, an exhaustive one follows.
 
 mod history;
 mod independent;
+mod packing;
 mod polish;
 mod ranking;
 mod relaxation;
 mod subsets;
+mod task;
 #[cfg(test)]
 mod tests;
 mod worst_document;
@@ -13,68 +19,48 @@ mod worst_order;
 
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Cancelled, Monitor, Objective, Problem, runs::Model};
+use self::task::Solution;
+pub(crate) use self::task::Task;
+use crate::{Cancelled, Objective, runs::Model};
 
-/// What every solver is given.
-#[derive(Clone, Copy)]
-pub(crate) struct Task<'a> {
-    pub(crate) problem: &'a Problem,
-    pub(crate) bits: usize,
-    pub(crate) monitor: &'a Monitor,
-}
-
-/// A group, below m, for each item.
-pub(crate) struct Solved {
-    pub(crate) groups: Vec<u32>,
-    /// Proved.
-    pub(crate) bound: f64,
-    /// The method is exact for this problem.
-    pub(crate) optimal: bool,
-}
-
-impl Solved {
-    fn exact(groups: Vec<u32>) -> Self {
-        Self {
-            groups,
-            bound: 0.0,
-            optimal: true,
-        }
-    }
-}
-
+/// Finds groups that keep the objective low. `blend` is as in [`Settings`](crate::Settings).
 pub(crate) fn solve(
     task: Task<'_>,
     objective: Objective,
     blend: Option<f64>,
     rng: &mut ChaCha8Rng,
-) -> Result<Solved, Cancelled> {
+) -> Result<Solution, Cancelled> {
     task.monitor.check()?;
-    let items = task.problem.len();
-    if task.bits >= items {
-        return Ok(Solved::exact((0..items as u32).collect()));
+    let item_count = task.problem.len();
+    if task.bits >= item_count {
+        return Ok(Solution::exact((0..item_count as u32).collect()));
     }
     if task.bits == 1 {
-        return Ok(Solved::exact(vec![0; items]));
+        return Ok(Solution::exact(vec![0; item_count]));
     }
-    let solved = search(task, objective, blend, rng)?;
-    // A catalogue this small has too few plans to fit noise, so it is not blended unless that is asked for.
-    let blended = objective.needs_orders() && blend.is_some_and(|blend| blend > 0.0);
-    if solved.optimal || blended || items > subsets::MAX_ITEMS {
-        return Ok(solved);
+
+    let solution = solve_any_size(task, objective, blend, rng)?;
+
+    // The exhaustive methods do not blend. A catalogue that is small enough for them has too few
+    // plans to fit noise, so they are passed over only when a blend was asked for.
+    let is_blend_asked = objective.needs_orders() && blend.is_some_and(|blend| blend > 0.0);
+    if solution.optimal || is_blend_asked || item_count > subsets::MAX_ITEMS {
+        return Ok(solution);
     }
     match objective {
-        Objective::HistoryWorst => history::prove_worst(task, solved),
-        _ => subsets::solve(task, objective, rng).map(Solved::exact),
+        Objective::HistoryWorst => history::prove_worst(task, solution),
+        _ => subsets::solve(task, objective, rng).map(Solution::exact),
     }
 }
 
-/// The method that serves any size. There are more items than bits, and at least two bits.
-fn search(
+/// Runs the objective's method for problems of any size. There are more items than bits, and at
+/// least two bits.
+fn solve_any_size(
     task: Task<'_>,
     objective: Objective,
     blend: Option<f64>,
     rng: &mut ChaCha8Rng,
-) -> Result<Solved, Cancelled> {
+) -> Result<Solution, Cancelled> {
     match objective {
         Objective::Expected => independent::solve(task, Model::Expected, rng),
         Objective::Single => independent::solve(task, Model::Single, rng),

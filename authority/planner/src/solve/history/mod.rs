@@ -1,105 +1,123 @@
-//! `history` and `history-worst`: local search over known orders. Both are NP-hard (paper, section 5.3).
+//! Solves `history` and `history-worst`, the objectives that are measured on the known orders.
+//!
+//! Both are NP-hard (the paper's section 5.3), so both are searches. They start from the plan for
+//! independent purchases, and then move one item at a time to the group that suits it best. One
+//! such move for every item is a *round* of the [`local_search`]. Early rounds add noise to the
+//! costs, so that the search does not settle for the first local minimum, and the last have none.
 
 mod bound;
-mod sweeps;
-mod table;
+mod customers;
+mod leak_table;
+mod local_search;
+mod overlap;
+mod proof;
 
 use rand_chacha::ChaCha8Rng;
-pub(super) use table::prove_worst;
 
-use self::{sweeps::Sweeps, table::Table};
-use super::{Solved, Task, independent, polish::polish};
-use crate::{Cancelled, Objective, runs::Model};
+pub(super) use self::proof::prove_worst;
+use self::{leak_table::LeakTable, local_search::LocalSearch};
+use super::{
+    independent,
+    polish::polish,
+    task::{Solution, Task},
+};
+use crate::{Cancelled, Objective, floats, objective::order_leaks, runs::Model};
 
-/// With thousands of orders, 0 does only about 1% better on held-out customers. With few, it would fit their noise.
-const USUAL_BLEND: f64 = 0.25;
-/// How many entries all sweeps together may visit, unless that leaves fewer than `MIN_SWEEPS`.
-const EFFORT: usize = 3_000_000_000;
-const MIN_SWEEPS: usize = 3;
-const MAX_SWEEPS: usize = 40;
-/// Small problems are searched from several starts, within this effort.
-const RESTART_EFFORT: usize = 100_000_000;
+/// The blend of `history` when none is asked for. With thousands of orders, a blend of 0 does only
+/// about 1% better on held-out customers. With few, it would fit their noise.
+const DEFAULT_BLEND: f64 = 0.25;
+/// How many entries all rounds together may visit, unless that leaves fewer than `MIN_ROUNDS`.
+const SEARCH_BUDGET: usize = 3_000_000_000;
+const MIN_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 40;
+/// Small problems are searched from several starts, which together may visit this many entries.
+const RESTART_BUDGET: usize = 100_000_000;
 const MAX_STARTS: usize = 24;
-/// How much a group's cost is blurred in the first sweep. It falls to nothing.
-const NOISE: f64 = 0.3;
+/// The largest share by which noise raises a group's cost. From there it falls to nothing.
+const MAX_NOISE: f64 = 0.3;
 
+/// Minimises the total leak of the known orders, blended with that of independent purchases.
 pub(super) fn solve_total(
     task: Task<'_>,
     blend: Option<f64>,
     rng: &mut ChaCha8Rng,
-) -> Result<Solved, Cancelled> {
-    let (_, start) = independent::by_yield(task, Model::Expected, rng)?;
-    let mut search = Sweeps::new(task, start, blend.unwrap_or(USUAL_BLEND));
-    let sweeps = (EFFORT / search.effort()).clamp(MIN_SWEEPS, MAX_SWEEPS);
-    let starts = (RESTART_EFFORT / (sweeps * search.effort())).clamp(1, MAX_STARTS);
-    let mut best = (search.cost(), search.groups().to_vec());
+) -> Result<Solution, Cancelled> {
+    let ranking = independent::rank_by_rate_per_weight(task, Model::Expected, rng);
+    let first_groups = independent::cut_into_runs(task, Model::Expected, &ranking)?;
+    let mut search = LocalSearch::new(task, first_groups, blend.unwrap_or(DEFAULT_BLEND));
+
+    let round_cost = search.round_cost();
+    let rounds = (SEARCH_BUDGET / round_cost).clamp(MIN_ROUNDS, MAX_ROUNDS);
+    let starts = (RESTART_BUDGET / (rounds * round_cost)).clamp(1, MAX_STARTS);
+
+    let mut best_cost = search.cost();
+    let mut best_groups = search.groups().to_vec();
     for start in 0..starts {
         if start > 0 {
-            search.scatter(rng);
+            search.restart_at_random(rng);
         }
-        for sweep in 0..sweeps {
-            task.monitor
-                .reach(0.5 + 0.45 * (start * sweeps + sweep) as f64 / (starts * sweeps) as f64)?;
-            search.sweep(
-                NOISE * (1.0 - (sweep + 1) as f64 / (0.85 * sweeps as f64)).max(0.0),
-                rng,
-            )?;
+        for round in 0..rounds {
+            let rounds_done = start * rounds + round;
+            let progress = 0.5 + 0.45 * rounds_done as f64 / (starts * rounds) as f64;
+            task.monitor.report(progress)?;
+
+            // The last 15% of the rounds have no noise.
+            let noise_left = (1.0 - (round + 1) as f64 / (0.85 * rounds as f64)).max(0.0);
+            search.run_round(MAX_NOISE * noise_left, rng)?;
         }
-        if search.cost() < best.0 {
-            best = (search.cost(), search.groups().to_vec());
+        if search.cost() < best_cost {
+            best_cost = search.cost();
+            best_groups = search.groups().to_vec();
         }
     }
-    Ok(Solved {
-        bound: bound::total(task, &best.1)?,
-        groups: best.1,
-        optimal: false,
-    })
+
+    let bound = bound::total_leak(task, &best_groups)?;
+    Ok(Solution::bounded(best_groups, bound))
 }
 
-/// Minimises a weighted total, and shifts the weight to whoever leaks most.
+/// Minimises the largest leak of a known order.
+///
+/// The local search can only lower a weighted total. So after each round the customers who leak
+/// most are made more important, and the next round works for them. A problem that is small enough
+/// is then polished on the largest leak itself.
 pub(super) fn solve_worst(
     task: Task<'_>,
     blend: Option<f64>,
     rng: &mut ChaCha8Rng,
-) -> Result<Solved, Cancelled> {
+) -> Result<Solution, Cancelled> {
     let problem = task.problem;
-    let (ranking, start) = independent::by_yield(task, Model::Expected, rng)?;
-    let mut best = (
-        Objective::HistoryWorst.value(problem, &start),
-        start.clone(),
-    );
-    let mut search = Sweeps::new(task, start, blend.unwrap_or(0.0));
-    let sweeps = (EFFORT / search.effort()).clamp(2 * MIN_SWEEPS, 2 * MAX_SWEEPS);
-    for sweep in 0..sweeps {
-        let done = sweep as f64 / sweeps as f64;
-        task.monitor.reach(0.5 + 0.45 * done)?;
-        search.sweep(NOISE * (0.5 - done).max(0.0), rng)?;
-        let worst = search.stress_the_worst(2.0 * (1.05 - done));
-        if worst < best.0 {
-            best = (worst, search.groups().to_vec());
+    let blend = blend.unwrap_or(0.0);
+    let ranking = independent::rank_by_rate_per_weight(task, Model::Expected, rng);
+    let mut best_groups = independent::cut_into_runs(task, Model::Expected, &ranking)?;
+    let mut best_leak = Objective::HistoryWorst.value(problem, &best_groups);
+
+    let mut search = LocalSearch::new(task, best_groups.clone(), blend);
+    let rounds = (SEARCH_BUDGET / search.round_cost()).clamp(2 * MIN_ROUNDS, 2 * MAX_ROUNDS);
+    for round in 0..rounds {
+        let share_done = round as f64 / rounds as f64;
+        task.monitor.report(0.5 + 0.45 * share_done)?;
+        search.run_round(MAX_NOISE * (0.5 - share_done).max(0.0), rng)?;
+
+        let leaks = order_leaks(problem, search.groups());
+        search.favour_largest_leaks(&leaks, 2.0 * (1.05 - share_done));
+        let worst_leak = floats::max(leaks);
+        if worst_leak < best_leak {
+            best_leak = worst_leak;
+            best_groups = search.groups().to_vec();
         }
     }
-    let mut groups = best.1;
-    if let Some(steps) =
-        Table::affordable_steps(task).filter(|_| best.0 > 0.0 && blend.unwrap_or(0.0) == 0.0)
+
+    // The polish sees the known orders alone, and would undo a blend.
+    if best_leak > 0.0
+        && blend == 0.0
+        && let Some(steps) = LeakTable::affordable_polish_steps(task)
     {
-        groups = polish(
-            task,
-            &mut Table::new(task, &groups),
-            groups,
-            &ranking,
-            steps,
-            rng,
-        )?;
+        let table = LeakTable::new(task, &best_groups);
+        best_groups = polish(task, table, best_groups, &ranking, steps, rng)?;
     }
-    let buyers = problem
-        .orders
-        .iter()
-        .filter(|order| !order.is_empty())
-        .count();
-    Ok(Solved {
-        bound: bound::total(task, &groups)? / buyers as f64,
-        groups,
-        optimal: false,
-    })
+
+    // The largest leak is at least the mean leak of the customers who bought anything.
+    let buyers = problem.orders.iter().filter(|order| !order.is_empty());
+    let bound = bound::total_leak(task, &best_groups)? / buyers.count() as f64;
+    Ok(Solution::bounded(best_groups, bound))
 }
