@@ -1,4 +1,5 @@
-//! The planner at sizes that brute force cannot reach, and the defences of the paper's section 6.
+//! Tests the planner at sizes that brute force cannot reach, and the defences of the paper's
+//! section 6.
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking")]
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -10,60 +11,68 @@ use bitcard_planner::{
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-fn equal_prices(probabilities: &[f64]) -> Problem {
-    Problem::of(
-        probabilities.iter().map(|&probability| (1.0, probability)),
-        Orders::default(),
-    )
+fn problem_with_equal_prices(probabilities: &[f64]) -> Problem {
+    let documents = probabilities.iter().map(|&probability| (1.0, probability));
+    Problem::of(documents, Orders::default())
 }
 
-fn planned(problem: &Problem, settings: Settings) -> Plan {
+fn settings_for(bits: u32) -> Settings {
+    Settings {
+        bits,
+        ..Settings::default()
+    }
+}
+
+fn make_plan(problem: &Problem, settings: Settings) -> Plan {
     plan(problem, &settings, &Monitor::default()).unwrap()
 }
 
+/// Returns which documents share a bit, whatever the bits' numbers.
 fn groups(plan: &Plan) -> BTreeSet<Vec<usize>> {
-    let mut groups = BTreeMap::<_, Vec<_>>::new();
-    plan.bits
-        .iter()
-        .enumerate()
-        .for_each(|(document, bit)| groups.entry(bit).or_default().push(document));
-    groups.into_values().collect()
+    let mut by_bit = BTreeMap::<u32, Vec<usize>>::new();
+    for (document, &bit) in plan.bits.iter().enumerate() {
+        by_bit.entry(bit).or_default().push(document);
+    }
+    by_bit.into_values().collect()
+}
+
+fn assert_plans_match_reference(probabilities: &[f64], bits: u32) {
+    let problem = problem_with_equal_prices(probabilities);
+    for (objective, model) in [
+        (Objective::Expected, Model::Expected),
+        (Objective::Single, Model::Single),
+    ] {
+        let settings = Settings {
+            objective: Some(objective),
+            ..settings_for(bits)
+        };
+        let plan = make_plan(&problem, settings);
+        let least = reference(model, probabilities, bits as usize);
+
+        let context = format!("{objective:?}, m = {bits}: {} and {least}", plan.leak);
+        let error = (plan.leak - least).abs();
+        assert!(plan.optimal, "{context}");
+        assert!(error <= 1e-8 * least + 1e-9, "{context}");
+    }
 }
 
 #[test]
 fn dense_catalogues_match_the_reference_recurrence() {
-    let shapes: [fn(f64) -> f64; 6] = [
-        |u| u,
-        |u| u.powi(6),
-        |u| 0.9 + u / 10.0,
+    // Each of these turns a uniform random number into a probability.
+    let distributions: [fn(f64) -> f64; 6] = [
+        |uniform| uniform,
+        |uniform| uniform.powi(6),
+        |uniform| 0.9 + uniform / 10.0,
         |_| 0.5,
-        |u| (u * 4.0).floor() / 3.0,
-        |u| u / 100.0,
+        |uniform| (uniform * 4.0).floor() / 3.0,
+        |uniform| uniform / 100.0,
     ];
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    for (shape, (documents, bits)) in shapes
-        .into_iter()
-        .flat_map(|shape| [(3000, 7), (2000, 40), (600, 200), (300, 290)].map(|size| (shape, size)))
-    {
-        let probabilities: Vec<_> = (0..documents).map(|_| shape(rng.random())).collect();
-        for (objective, model) in [
-            (Objective::Expected, Model::Expected),
-            (Objective::Single, Model::Single),
-        ] {
-            let found = planned(
-                &equal_prices(&probabilities),
-                Settings {
-                    bits,
-                    objective: Some(objective),
-                    ..Settings::default()
-                },
-            );
-            let least = reference(model, &probabilities, bits as usize);
-            assert!(
-                found.optimal && (found.leak - least).abs() <= 1e-8 * least + 1e-9,
-                "{objective:?}, m = {bits}: {} and {least}",
-                found.leak
-            );
+    for distribution in distributions {
+        for (documents, bits) in [(3000, 7), (2000, 40), (600, 200), (300, 290)] {
+            let probabilities: Vec<_> =
+                (0..documents).map(|_| distribution(rng.random())).collect();
+            assert_plans_match_reference(&probabilities, bits);
         }
     }
 }
@@ -71,92 +80,85 @@ fn dense_catalogues_match_the_reference_recurrence() {
 #[test]
 fn a_seed_fixes_the_plan_another_breaks_ties_differently_and_any_can_be_cancelled() {
     let rng = &mut ChaCha8Rng::seed_from_u64(2);
-    let orders: Orders = (0..60)
-        .map(|_| [(); 4].map(|()| rng.random_range(0..120)))
-        .collect();
-    let problem = Problem::of((0..120).map(|at| (f64::from(1 + at % 2), 0.03)), orders);
+    let mut orders = Orders::default();
+    for _ in 0..60 {
+        orders.push((0..4).map(|_| rng.random_range(0..120)));
+    }
+    let documents = (0..120).map(|number| (f64::from(1 + number % 2), 0.03));
+    let problem = Problem::of(documents, orders);
     let cancelled = Monitor::default();
     cancelled.cancel();
-    for objective in Objective::ALL.map(Some) {
-        let settings = |seed| Settings {
-            bits: 9,
-            objective,
-            seed,
-            ..Settings::default()
+
+    for objective in Objective::ALL {
+        let settings = Settings {
+            objective: Some(objective),
+            seed: 1,
+            ..settings_for(9)
         };
-        let [first, again, other] = [1, 1, 2].map(|seed| planned(&problem, settings(seed)));
-        assert!(
-            first == again && groups(&first) != groups(&other),
-            "{objective:?}"
-        );
-        assert!(matches!(
-            plan(&problem, &settings(1), &cancelled),
-            Err(PlanError::Cancelled(_))
-        ));
+        let other_settings = Settings {
+            seed: 2,
+            ..settings
+        };
+
+        let first = make_plan(&problem, settings);
+        let again = make_plan(&problem, settings);
+        let other = make_plan(&problem, other_settings);
+        assert_eq!(first, again, "{objective:?}");
+        assert_ne!(groups(&first), groups(&other), "{objective:?}");
+
+        let stopped = plan(&problem, &settings, &cancelled);
+        assert!(matches!(stopped, Err(PlanError::Cancelled(_))));
     }
 }
 
 #[test]
 fn documents_of_one_topic_are_dealt_across_groups() {
-    let document = |number: usize| {
-        let mut document = Document {
-            probability: Some(0.01),
-            ..Document::new(&number.to_string()).unwrap()
-        };
-        document
-            .set_text(Field::Topic, &(number / 20).to_string())
-            .map(|()| document)
-            .unwrap()
-    };
-    let documents: Vec<_> = (0..200).map(document).collect();
-    let all = documents.iter().map(Some);
-    let problem = Problem::new(&Catalog::new(all.clone()), all, &Orders::default(), None);
-    for group in groups(&planned(
-        &problem,
-        Settings {
-            bits: 20,
-            ..Settings::default()
-        },
-    )) {
-        assert_eq!(
-            group
-                .iter()
-                .map(|number| number / 20)
-                .collect::<BTreeSet<_>>()
-                .len(),
-            group.len()
-        );
+    const TOPIC_SIZE: usize = 20;
+
+    let mut documents = Vec::new();
+    for number in 0..200 {
+        let topic = number / TOPIC_SIZE;
+        let mut document = Document::new(&number.to_string()).unwrap();
+        document.probability = Some(0.01);
+        document.set_text(Field::Topic, &topic.to_string()).unwrap();
+        documents.push(document);
+    }
+    let documents = documents.iter().map(Some);
+    let catalog = Catalog::new(documents.clone());
+    let problem = Problem::new(&catalog, documents, &Orders::default(), None);
+
+    let plan = make_plan(&problem, settings_for(20));
+    for group in groups(&plan) {
+        let topics: BTreeSet<_> = group.iter().map(|number| number / TOPIC_SIZE).collect();
+        assert_eq!(topics.len(), group.len());
     }
 }
 
 #[test]
 fn bit_numbers_say_nothing_of_popularity_and_coarsening_reports_its_cost() {
-    let problem = equal_prices(
-        &(1..=5000)
-            .map(|rank| 0.2 / f64::from(rank).powf(0.8))
-            .collect::<Vec<_>>(),
-    );
-    let settings = Settings {
-        bits: 400,
-        ..Settings::default()
+    let probabilities: Vec<_> = (1..=5000)
+        .map(|rank| 0.2 / f64::from(rank).powf(0.8))
+        .collect();
+    let problem = problem_with_equal_prices(&probabilities);
+    let coarse_settings = Settings {
+        coarsen: Some(1),
+        ..settings_for(400)
     };
-    let (exact, coarse) = (
-        planned(&problem, settings),
-        planned(
-            &problem,
-            Settings {
-                coarsen: Some(1),
-                ..settings
-            },
-        ),
-    );
-    let mut by_popularity = exact.bits.clone();
-    by_popularity.dedup();
-    let rising = by_popularity
+    let exact = make_plan(&problem, settings_for(400));
+    let coarse = make_plan(&problem, coarse_settings);
+
+    // In a random order, about half of the neighbours rise.
+    let mut bits_by_popularity = exact.bits.clone();
+    bits_by_popularity.dedup();
+    let rising = bits_by_popularity
         .windows(2)
         .filter(|pair| pair[0] < pair[1])
         .count();
-    assert!(by_popularity.len() == 400 && (170..230).contains(&rising));
-    assert!(coarse.leak > exact.leak && !coarse.optimal && coarse.lower_bound == exact.leak);
+    assert_eq!(bits_by_popularity.len(), 400);
+    assert!((170..230).contains(&rising));
+
+    assert!(coarse.leak > exact.leak);
+    assert!(!coarse.optimal);
+    assert_eq!(coarse.lower_bound, exact.leak);
     assert_eq!(coarse.coarsening_cost, Some(coarse.leak - exact.leak));
 }
