@@ -12,7 +12,7 @@ use bitcard_proto::v1::{
     revoke_request::Subject, stream_service_client::StreamServiceClient, subscribe_response::Piece,
 };
 use bitcard_support::client::Context;
-use bitcard_tests::{Library, Stop, block_on, data};
+use bitcard_tests::{StopOnDrop, TestLibrary, block_on, data};
 use futures_util::{StreamExt, future::join_all, stream};
 use prost::Message;
 use tokio::sync::mpsc;
@@ -32,7 +32,7 @@ pub(crate) fn request(customer: &str, documents: &[String]) -> v1::IssueRequest 
 
 pub(crate) fn issuing() {
     let (library, orders) = (
-        Library::empty(""),
+        TestLibrary::empty(""),
         data::orders(&data::read(Some(citeulike()))),
     );
     library.import(&data::csv(&orders));
@@ -89,7 +89,7 @@ pub(crate) fn issuing() {
 /// Subscribes as so many new enforcers at once, each on a connection of its own. They only listen. Returns once all
 /// have a whole snapshot; after that, each sends the time at which a change reaches it.
 pub(crate) fn subscribe(
-    library: &Library,
+    library: &TestLibrary,
     name: &str,
     count: usize,
 ) -> mpsc::UnboundedReceiver<Instant> {
@@ -158,7 +158,7 @@ pub(crate) fn subscribe(
 }
 
 pub(crate) fn streams() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     let cards = library.issue_all(
         &(0..50)
             .map(|number| (format!("c{number}"), vec!["d1".into()]))
@@ -185,9 +185,9 @@ pub(crate) fn streams() {
     );
 }
 
-fn three() -> Library {
-    let mut library = Library::small("");
-    (0..2).for_each(|_| library.grow(""));
+fn three() -> TestLibrary {
+    let mut library = TestLibrary::small("");
+    (0..2).for_each(|_| library.add_member(""));
     library
 }
 
@@ -195,7 +195,7 @@ pub(crate) fn failover() {
     show_large_import(&three());
     let mut library = three();
     let (edge, card, stopped) = (
-        library.edge("edge", ""),
+        library.add_edge("edge", ""),
         library.issue("ann d1"),
         AtomicBool::new(false),
     );
@@ -213,7 +213,7 @@ pub(crate) fn failover() {
                 .filter(|allowed| !allowed)
                 .count()
         });
-        let stop = Stop(&stopped);
+        let stop = StopOnDrop(&stopped);
         let outage = |_| {
             let leader = library.leader();
             let took = seconds(|| {
@@ -247,10 +247,10 @@ pub(crate) fn failover() {
     });
 }
 
-fn show_large_import(library: &Library) {
+fn show_large_import(library: &TestLibrary) {
     let elections = || {
-        let term = |member: &bitcard_tests::Member| {
-            bitcard_tests::http::Client::new(member.port("console_url"))
+        let term = |member: &bitcard_tests::MemberProcess| {
+            bitcard_tests::http::HttpClient::new(member.port("console_url"))
                 .metric("bitcard_authority_term")
         };
         library.members.iter().map(term).fold(0.0, f64::max)

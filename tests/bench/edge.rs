@@ -4,7 +4,8 @@ use std::{process::Command, thread, time::Duration};
 
 use bitcard_proto::v1::{self, epoch_service_client::EpochServiceClient};
 use bitcard_tests::{
-    Library, Process, block_on, data, free_port, http::Client, proxy::Proxy, root, succeed,
+    Process, TestLibrary, block_on, data, free_port, http::HttpClient, proxy::Proxy, repo_root,
+    run_ok,
 };
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
@@ -16,7 +17,7 @@ use crate::{
 
 /// citeulike-a at 1,024 bits, with a card for each customer.
 pub(crate) struct Site {
-    pub(crate) library: Library,
+    pub(crate) library: TestLibrary,
     pub(crate) cards: Vec<String>,
     /// As paths.
     pub(crate) orders: Vec<Vec<String>>,
@@ -25,7 +26,7 @@ pub(crate) struct Site {
 impl Site {
     pub(crate) fn new() -> Self {
         let (library, orders) = (
-            Library::empty(""),
+            TestLibrary::empty(""),
             data::orders(&data::read(Some(citeulike()))),
         );
         library.import(&data::csv(&orders));
@@ -81,7 +82,7 @@ impl Site {
 
     /// Shows the enforcer every card once.
     fn warm(&self, port: u16) {
-        let mut client = Client::new(port);
+        let mut client = HttpClient::new(port);
         self.cards
             .iter()
             .zip(&self.orders)
@@ -102,8 +103,8 @@ impl Site {
             &format!("-d{seconds}s"),
             "-s",
         ])
-        .arg(root().join("tests/bench/load.lua"));
-        let printed = succeed(
+        .arg(repo_root().join("tests/bench/load.lua"));
+        let printed = run_ok(
             wrk.arg(format!("http://127.0.0.1:{port}"))
                 .arg(self.library.path(requests)),
         );
@@ -120,12 +121,12 @@ impl Site {
 }
 
 fn pin(process: &Process, core: &str) {
-    succeed(Command::new("taskset").args(["-acp", core, &process.id().to_string()]));
+    run_ok(Command::new("taskset").args(["-acp", core, &process.id().to_string()]));
 }
 
 pub(crate) fn http() {
     let site = Site::new();
-    let edge = site.library.edge("edge", "");
+    let edge = site.library.add_edge("edge", "");
     site.write_requests();
     let nginx = |name: &str, server: &str, upstream: u16| {
         let port = free_port();
@@ -187,7 +188,7 @@ pub(crate) fn http() {
 
 pub(crate) fn swap() {
     let site = Site::new();
-    let edge = site.library.edge("edge", "");
+    let edge = site.library.add_edge("edge", "");
     site.write_requests();
     site.warm(edge.port);
     let mut client = EpochServiceClient::new(site.library.connect());

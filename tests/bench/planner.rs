@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use bitcard_planner::{Monitor, Orders, Problem, Settings, plan, runs};
-use bitcard_tests::{Library, data};
+use bitcard_tests::{TestLibrary, data};
 
 use crate::{
     citeulike,
@@ -13,7 +13,7 @@ use crate::{
 const GIB: f64 = (1 << 30) as f64;
 
 pub(crate) fn leak() {
-    let library = Library::absent();
+    let library = TestLibrary::folder_only();
     let evaluate = |set: &str, flags: &str| {
         let file = data::shared(&format!("{set}/orders.csv")).unwrap();
         let found = library.json(&format!("evaluate {} {flags}", file.display()));
@@ -104,7 +104,7 @@ pub(crate) fn reference() {
 }
 
 pub(crate) fn planning() {
-    let library = Library::absent();
+    let library = TestLibrary::folder_only();
     for (documents, limit) in [(1_000_000, 2.0), (10_000_000, 30.0)] {
         library.write("zipf.csv", data::zipf(documents));
         for objective in ["expected", "single"] {
@@ -193,7 +193,7 @@ pub(crate) fn reading() {
             )
         }),
     ];
-    let library = Library::absent();
+    let library = TestLibrary::folder_only();
     for (kind, header, row) in kinds {
         library.write(
             "rows",

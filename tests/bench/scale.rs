@@ -1,7 +1,7 @@
 //! A million documents, and ten million.
 
 use bitcard_proto::v1::card_service_client::CardServiceClient;
-use bitcard_tests::{Edge, Library, block_on, data, http::Client};
+use bitcard_tests::{Edge, TestLibrary, block_on, data, http::HttpClient};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -12,8 +12,8 @@ use crate::{
 
 const MB: f64 = 1e6;
 
-fn library(documents: usize) -> Library {
-    let library = Library::empty("");
+fn library(documents: usize) -> TestLibrary {
+    let library = TestLibrary::empty("");
     let rows = data::zipf(documents);
     show(
         format!("importing {documents} documents"),
@@ -35,13 +35,16 @@ fn restart(edge: &mut Edge) -> f64 {
 
 pub(crate) fn scale() {
     bitcard_support::process::raise_open_file_limit();
-    let idle = Library::small("").edge("edge", "").process.memory("VmRSS");
+    let idle = TestLibrary::small("")
+        .add_edge("edge", "")
+        .process
+        .memory("VmRSS");
     show("an idle enforcer", idle / MB, "MB", Target::AtMost(15.0));
     million();
 
     let library = library(10_000_000);
     (0..2).for_each(|_| drop(library.run("epoch rollout")));
-    let mut edge = library.edge("edge", "");
+    let mut edge = library.add_edge("edge", "");
     assert_eq!(edge.metric("live_epochs"), 3.0);
     let (held, mut peak) = (edge.process.memory("VmRSS"), edge.process.memory("VmHWM"));
     show(
@@ -74,7 +77,7 @@ pub(crate) fn scale() {
 
 fn million() {
     let mut library = library(1_000_000);
-    let (mut edge, link) = library.distant_edge("edge", "");
+    let (mut edge, link) = library.add_edge_behind_link("edge", "");
     let before = link.downloaded();
     library.run("epoch rollout");
     show(
@@ -112,7 +115,7 @@ fn million() {
     );
     show("  p99", percentile(times, 0.99), "ms", Target::None);
 
-    let mut console = Client::new(library.members[0].port("console_url"));
+    let mut console = HttpClient::new(library.members[0].port("console_url"));
     let signed_in = console
         .send(
             "POST",

@@ -6,7 +6,7 @@ use bitcard_import::Options;
 
 /// A file of `../shared/data`. Without it a test is skipped, and says so; under `CI=true` it fails.
 pub fn shared(name: &str) -> Option<PathBuf> {
-    let path = crate::root().join("../shared/data").join(name);
+    let path = crate::repo_root().join("../shared/data").join(name);
     if !path.exists() {
         assert!(
             std::env::var("CI").as_deref() != Ok("true"),
@@ -29,9 +29,9 @@ pub fn read(file: Option<PathBuf>) -> bitcard_import::Library {
     })
 }
 
-pub type Orders = BTreeMap<String, Vec<String>>;
+pub type OrdersByCustomer = BTreeMap<String, Vec<String>>;
 
-pub fn orders(library: &bitcard_import::Library) -> Orders {
+pub fn orders(library: &bitcard_import::Library) -> OrdersByCustomer {
     let ids = |order: &[u32]| {
         order
             .iter()
@@ -47,7 +47,7 @@ pub fn orders(library: &bitcard_import::Library) -> Orders {
 }
 
 /// So many, spread evenly.
-pub fn sample(orders: &Orders, count: usize) -> Orders {
+pub fn sample(orders: &OrdersByCustomer, count: usize) -> OrdersByCustomer {
     orders
         .clone()
         .into_iter()
@@ -56,7 +56,7 @@ pub fn sample(orders: &Orders, count: usize) -> Orders {
         .collect()
 }
 
-pub fn csv(orders: &Orders) -> String {
+pub fn csv(orders: &OrdersByCustomer) -> String {
     let rows = orders
         .iter()
         .flat_map(|(customer, order)| order.iter().map(move |id| format!("{customer},{id}\n")));

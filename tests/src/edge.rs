@@ -5,7 +5,7 @@ use std::{
     process::Command,
 };
 
-use crate::{Process, binary, eventually, free_port, http::Client};
+use crate::{Process, binary, eventually, free_port, http::HttpClient};
 
 pub struct Edge {
     pub process: Process,
@@ -52,8 +52,8 @@ impl Edge {
         });
     }
 
-    pub fn client(&self) -> Client {
-        Client::new(self.port)
+    pub fn client(&self) -> HttpClient {
+        HttpClient::new(self.port)
     }
 
     /// The reason that a check gives.
@@ -63,7 +63,7 @@ impl Edge {
     }
 
     #[track_caller]
-    pub fn comes_to_decide(&self, card: &str, target: &str, reason: &str) {
+    pub fn wait_for_decision(&self, card: &str, target: &str, reason: &str) {
         eventually(&format!("{target} gives {reason}"), || {
             self.decide(card, target) == reason
         });
@@ -71,8 +71,8 @@ impl Edge {
 
     /// Keeps using a card until its successor is handed over.
     #[track_caller]
-    pub fn successor(&self, card: &str, target: &str) -> String {
-        crate::until("the card is renewed", || {
+    pub fn wait_for_renewal(&self, card: &str, target: &str) -> String {
+        crate::poll_until("the card is renewed", || {
             self.client().check(card, target).unwrap().card()
         })
     }

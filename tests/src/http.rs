@@ -7,14 +7,14 @@ use std::{
 };
 
 #[derive(Debug, Default)]
-pub struct Response {
+pub struct HttpResponse {
     pub status: u16,
     /// The names are in lower case.
     pub headers: Vec<(String, String)>,
     pub body: String,
 }
 
-impl Response {
+impl HttpResponse {
     /// Empty when it is absent.
     pub fn header(&self, name: &str) -> &str {
         self.headers
@@ -86,18 +86,18 @@ fn line(input: &mut impl BufRead) -> io::Result<String> {
 }
 
 /// It keeps its connection, and makes another only after an error or a `Connection: close`.
-pub struct Client {
+pub struct HttpClient {
     port: u16,
     connection: Option<BufReader<TcpStream>>,
-    pub patience: Duration,
+    pub timeout: Duration,
 }
 
-impl Client {
+impl HttpClient {
     pub fn new(port: u16) -> Self {
         Self {
             port,
             connection: None,
-            patience: Duration::from_secs(60),
+            timeout: Duration::from_secs(60),
         }
     }
 
@@ -107,7 +107,7 @@ impl Client {
         target: &[u8],
         headers: &[(&str, &str)],
         body: &str,
-    ) -> io::Result<Response> {
+    ) -> io::Result<HttpResponse> {
         let mut lines: String = headers
             .iter()
             .map(|(name, value)| format!("{name}: {value}\r\n"))
@@ -130,37 +130,37 @@ impl Client {
         self.exchange(&request.concat(), method != "HEAD")
     }
 
-    pub fn exchange(&mut self, request: &[u8], has_body: bool) -> io::Result<Response> {
+    pub fn exchange(&mut self, request: &[u8], has_body: bool) -> io::Result<HttpResponse> {
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
             None => {
                 let socket = TcpStream::connect(("127.0.0.1", self.port))?;
                 socket
                     .set_nodelay(true)
-                    .and_then(|()| socket.set_read_timeout(Some(self.patience)))?;
+                    .and_then(|()| socket.set_read_timeout(Some(self.timeout)))?;
                 BufReader::new(socket)
             }
         };
         // A server that refuses early still answers.
         _ = connection.get_mut().write_all(request);
-        let response = Response::read(&mut connection, has_body)?;
+        let response = HttpResponse::read(&mut connection, has_body)?;
         self.connection = (response.header("connection") != "close").then_some(connection);
         Ok(response)
     }
 
     #[track_caller]
-    pub fn get(&mut self, target: &str, headers: &[(&str, &str)]) -> Response {
+    pub fn get(&mut self, target: &str, headers: &[(&str, &str)]) -> HttpResponse {
         self.send("GET", target.as_bytes(), headers, "").unwrap()
     }
 
     /// As a browser that has the card.
     #[track_caller]
-    pub fn browse(&mut self, card: &str, target: &str) -> Response {
+    pub fn browse(&mut self, card: &str, target: &str) -> HttpResponse {
         self.get(target, &[("Cookie", &format!("bitcard={card}"))])
     }
 
     /// As a proxy that asks an enforcer.
-    pub fn check(&mut self, card: &str, target: &str) -> io::Result<Response> {
+    pub fn check(&mut self, card: &str, target: &str) -> io::Result<HttpResponse> {
         self.send(
             "GET",
             b"/check",

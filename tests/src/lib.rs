@@ -17,10 +17,10 @@ pub mod proxy;
 mod wait;
 
 pub use edge::Edge;
-pub use library::{Library, Member};
-pub use link::{Flow, Link};
-pub use process::{Process, binary, free_port, root, succeed, tool};
-pub use wait::{Stop, block_on, eventually, until};
+pub use library::{MemberProcess, TestLibrary};
+pub use link::{Flow, TcpLink};
+pub use process::{Process, binary, free_port, repo_root, run_ok, tool};
+pub use wait::{StopOnDrop, block_on, eventually, poll_until};
 
 /// The same card with a bit of its signature changed.
 pub fn tampered(card: &str) -> String {

@@ -11,10 +11,10 @@ use bitcard_support::client::{Connection, Context};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Edge, Link, Process, binary, block_on, data, eventually, free_port, succeed};
+use crate::{Edge, Process, TcpLink, binary, block_on, data, eventually, free_port, run_ok};
 
 /// One process of the authority.
-pub struct Member {
+pub struct MemberProcess {
     pub process: Process,
     /// What it printed when it was ready.
     pub ready: Value,
@@ -22,7 +22,7 @@ pub struct Member {
     log: PathBuf,
 }
 
-impl Member {
+impl MemberProcess {
     pub fn start(mut command: Command, log: PathBuf) -> Self {
         let mut process = Process::start(&mut command, log.clone());
         Self {
@@ -61,14 +61,14 @@ fn ready(process: &mut Process) -> Value {
 }
 
 /// Commands run in its folder, and are given as one line that is split at spaces.
-pub struct Library {
-    pub members: Vec<Member>,
+pub struct TestLibrary {
+    pub members: Vec<MemberProcess>,
     folder: TempDir,
 }
 
-impl Library {
+impl TestLibrary {
     /// A folder with no library in it yet.
-    pub fn absent() -> Self {
+    pub fn folder_only() -> Self {
         Self {
             members: Vec::new(),
             folder: TempDir::new().unwrap(),
@@ -77,14 +77,14 @@ impl Library {
 
     /// `bitcard up`.
     pub fn up(arguments: &str) -> Self {
-        let mut library = Self::absent();
+        let mut library = Self::folder_only();
         library.launch("authority", &format!("up {arguments}"));
         library
     }
 
     /// `bitcard init` and `bitcard serve`.
     pub fn empty(settings: &str) -> Self {
-        let mut library = Self::absent();
+        let mut library = Self::folder_only();
         library.run(&format!(
             "init --data authority {} {settings}",
             Self::addresses()
@@ -113,12 +113,14 @@ impl Library {
     /// Starts `serve` or `up` on a data folder.
     pub fn launch(&mut self, data: &str, line: &str) {
         let command = self.command(&format!("{line} --data {data} --json"));
-        self.members
-            .push(Member::start(command, self.path(&format!("{data}.log"))));
+        self.members.push(MemberProcess::start(
+            command,
+            self.path(&format!("{data}.log")),
+        ));
     }
 
     /// Adds a member, and waits until it votes.
-    pub fn grow(&mut self, flags: &str) {
+    pub fn add_member(&mut self, flags: &str) {
         let data = format!("member-{}", self.members.len() + 1);
         let flags = if flags.is_empty() {
             Self::addresses()
@@ -139,7 +141,7 @@ impl Library {
 
     /// The leader's place among `members`.
     pub fn leader(&self) -> usize {
-        crate::until("there is a leader", || {
+        crate::poll_until("there is a leader", || {
             let status = self.json("cluster status");
             let leads =
                 |member: &&Value| member["state"] == "leader" && member["reachable"] == true;
@@ -182,7 +184,7 @@ impl Library {
 
     #[track_caller]
     pub fn run(&self, line: &str) -> String {
-        succeed(&mut self.command(line))
+        run_ok(&mut self.command(line))
     }
 
     #[track_caller]
@@ -192,7 +194,7 @@ impl Library {
 
     /// Asserts that the command fails, and names this cause.
     #[track_caller]
-    pub fn refuses(&self, line: &str, cause: &str) {
+    pub fn assert_refuses(&self, line: &str, cause: &str) {
         let output = self.command(line).output().unwrap();
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(
@@ -219,7 +221,7 @@ impl Library {
     }
 
     /// Each customer's card.
-    pub fn issue_all(&self, orders: &data::Orders) -> BTreeMap<String, String> {
+    pub fn issue_all(&self, orders: &data::OrdersByCustomer) -> BTreeMap<String, String> {
         self.write("wanted.csv", data::csv(orders));
         let cards = self.run("card issue --orders wanted.csv");
         cards
@@ -236,7 +238,7 @@ impl Library {
     }
 
     /// Enrols an enforcer at a site of the same name, starts it, and waits until it is ready.
-    pub fn edge(&self, name: &str, flags: &str) -> Edge {
+    pub fn add_edge(&self, name: &str, flags: &str) -> Edge {
         self.run(&format!(
             "enforcer add {name} --site {name} --out {name}.toml"
         ));
@@ -246,16 +248,16 @@ impl Library {
     }
 
     /// The same, with its stream through a link that can fail.
-    pub fn distant_edge(&self, name: &str, flags: &str) -> (Edge, Link) {
-        let link = Link::to(self.members[0].port("authority"));
+    pub fn add_edge_behind_link(&self, name: &str, flags: &str) -> (Edge, TcpLink) {
+        let link = TcpLink::to(self.members[0].port("authority"));
         (
-            self.edge(name, &format!("--authority {} {flags}", link.url())),
+            self.add_edge(name, &format!("--authority {} {flags}", link.url())),
             link,
         )
     }
 
     /// What the authority knows of an enforcer.
-    pub fn report(&self, name: &str) -> Value {
+    pub fn enforcer_status(&self, name: &str) -> Value {
         let all = self.json("enforcer list");
         all["enforcers"]
             .as_array()
@@ -269,7 +271,7 @@ impl Library {
     /// Waits until the enforcer holds the authority's revision and state hash.
     pub fn wait_until_current(&self, name: &str) {
         eventually("the enforcer is current", || {
-            let report = self.report(name);
+            let report = self.enforcer_status(name);
             report["connected"] == true && report["current"] == true
         });
     }

@@ -31,7 +31,7 @@ pub enum Flow {
 }
 
 #[derive(Default)]
-struct Rules {
+struct LinkFaults {
     all: Flow,
     /// By the id of the process that connects.
     callers: BTreeMap<u32, Flow>,
@@ -40,24 +40,24 @@ struct Rules {
 }
 
 #[derive(Default)]
-struct Counts {
+struct LinkTraffic {
     connections: AtomicU64,
     downloaded: AtomicU64,
 }
 
 /// Dropping it closes it.
-pub struct Link {
+pub struct TcpLink {
     pub port: u16,
-    rules: watch::Sender<Rules>,
-    counts: Arc<Counts>,
+    rules: watch::Sender<LinkFaults>,
+    counts: Arc<LinkTraffic>,
 }
 
-impl Link {
+impl TcpLink {
     pub fn to(server: u16) -> Self {
         let (port, rules, counts) = (
             free_port(),
             watch::Sender::default(),
-            Arc::<Counts>::default(),
+            Arc::<LinkTraffic>::default(),
         );
         let listener = block_on(TcpListener::bind(("127.0.0.1", port))).unwrap();
         let (mut watched, shared) = (rules.subscribe(), counts.clone());
@@ -135,8 +135,8 @@ fn holds(process: u32, socket: &str) -> bool {
 async fn carry(
     mut client: TcpStream,
     server: u16,
-    rules: watch::Receiver<Rules>,
-    counts: Arc<Counts>,
+    rules: watch::Receiver<LinkFaults>,
+    counts: Arc<LinkTraffic>,
 ) {
     let number = counts.connections.fetch_add(1, Relaxed);
     let Ok(mut server) = TcpStream::connect(("127.0.0.1", server)).await else {
@@ -146,7 +146,7 @@ async fn carry(
     let ((asks, hears), (answers, listens), name) =
         (client.split(), server.split(), OnceLock::new());
     let ends = [asks.peer_addr(), asks.local_addr()].map(|end| end.map_or(0, |end| end.port()));
-    let flow = |rules: &Rules| {
+    let flow = |rules: &LinkFaults| {
         let own = |&(&caller, _): &(&u32, &Flow)| {
             name.get_or_init(|| far_end(ends))
                 .as_ref()

@@ -13,10 +13,10 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::{eventually, until};
+use crate::{eventually, poll_until};
 
 /// The top of the checkout.
-pub fn root() -> PathBuf {
+pub fn repo_root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .parent()
         .unwrap()
@@ -45,20 +45,24 @@ pub fn binary(name: &str) -> Command {
 
 /// A program that `deploy/setup.sh` has unpacked.
 pub fn tool(name: &str) -> Command {
-    let places = [".tools/bin", ".tools/python/bin"].map(|folder| root().join(folder).join(name));
+    let places =
+        [".tools/bin", ".tools/python/bin"].map(|folder| repo_root().join(folder).join(name));
     let path = places.into_iter().find(|path| path.exists());
     let mut command = Command::new(
         path.unwrap_or_else(|| panic!("{name} is missing; run `deploy/setup.sh test`")),
     );
     command
-        .env("PLAYWRIGHT_BROWSERS_PATH", root().join(".tools/browsers"))
+        .env(
+            "PLAYWRIGHT_BROWSERS_PATH",
+            repo_root().join(".tools/browsers"),
+        )
         .stdin(Stdio::null());
     command
 }
 
 /// Runs a command to its end, and returns what it printed.
 #[track_caller]
-pub fn succeed(command: &mut Command) -> String {
+pub fn run_ok(command: &mut Command) -> String {
     let output = command.output().unwrap();
     let [out, error] =
         [output.stdout, output.stderr].map(|text| String::from_utf8_lossy(&text).into_owned());
@@ -142,12 +146,12 @@ impl Process {
     }
 
     pub fn wait(&mut self) -> ExitStatus {
-        until("the process has ended", || self.child.try_wait().unwrap())
+        poll_until("the process has ended", || self.child.try_wait().unwrap())
     }
 
     #[track_caller]
     pub fn wait_for<T>(&mut self, what: &str, mut look: impl FnMut(&str) -> Option<T>) -> T {
-        until(what, || {
+        poll_until(what, || {
             let (running, found) = (self.is_running(), look(&self.log()));
             assert!(
                 running || found.is_some(),

@@ -2,10 +2,10 @@
 
 use std::{fs, path::Path};
 
-use crate::{Process, free_port, http::Client, root, tool};
+use crate::{Process, free_port, http::HttpClient, repo_root, tool};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum ProxyKind {
     Nginx,
     Caddy,
     Traefik,
@@ -19,11 +19,11 @@ pub struct Proxy {
 
 impl Proxy {
     /// `enforcer` is its HTTP port and its gRPC port.
-    pub fn start(kind: Kind, folder: &Path, enforcer: [u16; 2], origin: u16) -> Self {
+    pub fn start(kind: ProxyKind, folder: &Path, enforcer: [u16; 2], origin: u16) -> Self {
         let (port, folder) = (free_port(), folder.join(format!("{kind:?}")));
         fs::create_dir_all(&folder).unwrap();
         let adapt = |file: &str| {
-            let text = fs::read_to_string(root().join("deploy").join(file)).unwrap();
+            let text = fs::read_to_string(repo_root().join("deploy").join(file)).unwrap();
             let ports = [
                 ("8080", port),
                 ("8000", origin),
@@ -49,17 +49,17 @@ impl Proxy {
             fs::write(folder.join(Path::new(file).file_name().unwrap()), text).unwrap();
         };
         let (program, arguments, files): (_, _, &[_]) = match kind {
-            Kind::Nginx => {
+            ProxyKind::Nginx => {
                 adapt("nginx/bitcard.conf");
                 return Self::nginx(&folder, port, "include bitcard.conf;");
             }
-            Kind::Caddy => ("caddy", "run --config Caddyfile", &["caddy/Caddyfile"]),
-            Kind::Traefik => (
+            ProxyKind::Caddy => ("caddy", "run --config Caddyfile", &["caddy/Caddyfile"]),
+            ProxyKind::Traefik => (
                 "traefik",
                 "--configFile traefik.yml",
                 &["traefik/traefik.yml", "traefik/routes.yml"],
             ),
-            Kind::Envoy => (
+            ProxyKind::Envoy => (
                 "envoy",
                 "-c envoy.yaml --disable-hot-restart --concurrency 1 --file-flush-interval-msec 50",
                 &["envoy/envoy.yaml"],
@@ -76,7 +76,7 @@ impl Proxy {
         process.wait_for_port(port);
         // Traefik listens before it has its routes.
         crate::eventually("the proxy has its routes", || {
-            Client::new(port).get("/", &[]).status != 404
+            HttpClient::new(port).get("/", &[]).status != 404
         });
         Self { process, port }
     }
@@ -127,7 +127,7 @@ impl Proxy {
         Self::nginx(&folder.join(format!("cache-{port}")), port, &server)
     }
 
-    pub fn client(&self) -> Client {
-        Client::new(self.port)
+    pub fn client(&self) -> HttpClient {
+        HttpClient::new(self.port)
     }
 }

@@ -14,7 +14,7 @@ use std::{
 };
 
 use self::{schedule::Fleet, workload::Workload};
-use crate::Stop;
+use crate::StopOnDrop;
 
 /// Runs so many faults, and panics with the seed if a guarantee is broken. Returns what was done.
 ///
@@ -24,7 +24,7 @@ pub fn run(seed: u64, faults: usize) -> String {
     let mut fleet = Fleet::start();
     let (workload, stopped) = (Workload::new(&fleet), AtomicBool::new(false));
     thread::scope(|scope| {
-        let (_stop, workload) = (Stop(&stopped), &workload);
+        let (_stop, workload) = (StopOnDrop(&stopped), &workload);
         for role in 0..Workload::ROLES {
             let running = || !stopped.load(Relaxed);
             scope.spawn(move || workload.play(role, seed, running));

@@ -7,16 +7,16 @@ use rand_chacha::ChaCha8Rng;
 use rustix::process::Signal;
 
 use super::workload::Workload;
-use crate::{Edge, Flow, Library, Link, Process, data, free_port, http::Client};
+use crate::{Edge, Flow, Process, TcpLink, TestLibrary, data, free_port, http::HttpClient};
 
 pub(super) const DOCUMENTS: usize = 300;
 
 pub(super) struct Fleet {
     pub(super) edges: Vec<Edge>,
-    pub(super) library: Library,
+    pub(super) library: TestLibrary,
     /// The other members reach each member through one, and each enforcer has one to every member.
-    inbound: Vec<Link>,
-    streams: Vec<Vec<Link>>,
+    inbound: Vec<TcpLink>,
+    streams: Vec<Vec<TcpLink>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +39,10 @@ enum Harm {
 impl Fleet {
     pub(super) fn start() -> Self {
         let ports = [(); 3].map(|()| free_port());
-        let (mut library, inbound) = (Library::absent(), Vec::from(ports.map(Link::to)));
+        let (mut library, inbound) = (
+            TestLibrary::folder_only(),
+            Vec::from(ports.map(TcpLink::to)),
+        );
         let flags = |at: usize| {
             format!(
                 "--listen 127.0.0.1:{} --console-listen 127.0.0.1:{} --advertise {}",
@@ -52,17 +55,17 @@ impl Fleet {
         library.launch("authority", "serve");
         library.import(&data::zipf(DOCUMENTS));
         library.run("epoch rollout --bits 16");
-        (1..3).for_each(|at| library.grow(&flags(at)));
-        let streams: Vec<Vec<_>> = (0..3).map(|_| ports.map(Link::to).into()).collect();
-        let edge = |(at, links): (usize, &Vec<Link>)| {
+        (1..3).for_each(|at| library.add_member(&flags(at)));
+        let streams: Vec<Vec<_>> = (0..3).map(|_| ports.map(TcpLink::to).into()).collect();
+        let edge = |(at, links): (usize, &Vec<TcpLink>)| {
             let urls: Vec<_> = links
                 .iter()
                 .cycle()
                 .skip(at)
                 .take(3)
-                .map(Link::url)
+                .map(TcpLink::url)
                 .collect();
-            library.edge(
+            library.add_edge(
                 &format!("edge-{at}"),
                 &format!("--authority {}", urls.join(",")),
             )
@@ -124,8 +127,8 @@ impl Fleet {
 
     fn leader(&self) -> Option<usize> {
         self.library.members.iter().position(|member| {
-            let mut client = Client::new(member.port("console_url"));
-            client.patience = Duration::from_millis(500);
+            let mut client = HttpClient::new(member.port("console_url"));
+            client.timeout = Duration::from_millis(500);
             client
                 .send("GET", b"/metrics", &[], "")
                 .is_ok_and(|page| page.body.contains("bitcard_authority_leader 1"))

@@ -28,7 +28,7 @@ use super::{
     history::{Check, History, Outcome, Revocation, Sale},
     schedule::{DOCUMENTS, Fleet},
 };
-use crate::{block_on, eventually, http::Client, tampered};
+use crate::{block_on, eventually, http::HttpClient, tampered};
 
 /// A call is given up after this, and may then have been made or not.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -308,11 +308,11 @@ impl Workload {
             return;
         };
         let (mut client, before) = (
-            Client::new(self.enforcers[enforcer]),
+            HttpClient::new(self.enforcers[enforcer]),
             self.disturbances[enforcer].load(SeqCst),
         );
         // It is shorter than the longest fault, so a check that waited for the network would go unanswered.
-        client.patience = Duration::from_secs(8);
+        client.timeout = Duration::from_secs(8);
         let page = client
             .send("GET", b"/metrics", &[], "")
             .unwrap_or_default()

@@ -3,7 +3,7 @@
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
 use bitcard_support::client::Context;
-use bitcard_tests::{Edge, Library, block_on, eventually, free_port};
+use bitcard_tests::{Edge, TestLibrary, block_on, eventually, free_port};
 use prost::Message;
 use tonic::{Code, Request, client::Grpc};
 use tonic_health::pb::{
@@ -14,7 +14,7 @@ use tonic_reflection::pb::v1::{
     server_reflection_request::MessageRequest, server_reflection_response::MessageResponse,
 };
 
-fn token_in(library: &Library, file: &str) -> String {
+fn token_in(library: &TestLibrary, file: &str) -> String {
     let table: toml::Table = library.read(file).parse().unwrap();
     table
         .get("token")
@@ -61,8 +61,8 @@ fn files_under(folder: &Path) -> Vec<std::path::PathBuf> {
 
 #[test]
 fn secrets_stay_in() {
-    let library = Library::small("");
-    let edge = library.edge(
+    let library = TestLibrary::small("");
+    let edge = library.add_edge(
         "edge",
         "--decision-log decisions.log --query-parameter card",
     );
@@ -96,7 +96,8 @@ fn secrets_stay_in() {
             .filter(|service| !["CheckService", "Authorization"].contains(&service.name()))
         {
             let source =
-                fs::read_to_string(bitcard_tests::root().join("proto").join(file.name())).unwrap();
+                fs::read_to_string(bitcard_tests::repo_root().join("proto").join(file.name()))
+                    .unwrap();
             for method in &service.method {
                 let comment = source
                     .split_once(&format!("rpc {}(", method.name()))
@@ -126,7 +127,7 @@ fn secrets_stay_in() {
         }
     }
     assert!(methods > 40);
-    library.refuses(
+    library.assert_refuses(
         "card issue --customer ann d1 --context viewer.toml",
         "needs the role issuer, and the token has the role viewer",
     );
@@ -189,7 +190,7 @@ fn secrets_stay_in() {
 
 #[test]
 fn health_needs_no_credential_and_reflection_lists_the_services() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     let context = library.context();
     let mut health = HealthClient::new(block_on(context.channel(&context.authority[0])).unwrap());
     eventually("it serves", || {
@@ -231,7 +232,7 @@ fn health_needs_no_credential_and_reflection_lists_the_services() {
 }
 
 /// Writes `own.pem` and `own.key`, and returns the certificate that they lead to.
-fn own_certificate(library: &Library, name: &str) -> String {
+fn own_certificate(library: &TestLibrary, name: &str) -> String {
     let mut parameters = rcgen::CertificateParams::default();
     parameters
         .distinguished_name
@@ -254,7 +255,7 @@ fn own_certificate(library: &Library, name: &str) -> String {
 
 #[test]
 fn an_operators_own_certificate_is_served_and_rotates_without_a_restart() {
-    let mut library = Library::absent();
+    let mut library = TestLibrary::folder_only();
     library.write("ca.pem", own_certificate(&library, "first"));
     library.run(&format!(
         "init --data authority --listen 127.0.0.1:{} --tls-cert own.pem --tls-key own.key --tls-ca ca.pem",
@@ -270,7 +271,7 @@ fn an_operators_own_certificate_is_served_and_rotates_without_a_restart() {
     eventually("the new certificate is served", || {
         block_on(newer.connect()).is_ok()
     });
-    library.refuses("status", "certificate");
+    library.assert_refuses("status", "certificate");
     library.write("own.key", "half written");
     eventually("the fault is noticed", || {
         assert!(
@@ -285,8 +286,8 @@ fn an_operators_own_certificate_is_served_and_rotates_without_a_restart() {
 
 #[test]
 fn the_librarys_certificate_and_every_token_rotate_without_a_restart() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     let before = library.read("authority/tls.pem");
     library.run("cluster certificate --data authority");
     assert_ne!(library.read("authority/tls.pem"), before);
@@ -295,29 +296,29 @@ fn the_librarys_certificate_and_every_token_rotate_without_a_restart() {
     library.run("token rotate shop --out new.toml");
     library.issue("ann d1 --context old.toml");
     library.run("token rotate shop --overlap 0s --out new.toml");
-    library.refuses(
+    library.assert_refuses(
         "status --context old.toml",
         "unknown, revoked or past its rotation",
     );
     library.issue("ann d1 --context new.toml");
     library.run("token revoke shop");
-    library.refuses("status --context new.toml", "unknown, revoked");
-    library.refuses("token revoke admin", "last admin");
+    library.assert_refuses("status --context new.toml", "unknown, revoked");
+    library.assert_refuses("token revoke admin", "last admin");
 
     library.run("enforcer rotate edge --overlap 0s --out edge.toml");
     library.run("catalog add later");
-    edge.comes_to_decide(&library.issue("bob later"), "/later", "open");
+    edge.wait_for_decision(&library.issue("bob later"), "/later", "open");
     library.run("enforcer remove edge");
     eventually("its stream has ended", || edge.metric("connected") == 0.0);
 }
 
 #[test]
 fn a_key_signs_only_once_every_enforcer_holds_it_and_old_cards_stay_good() {
-    let library = Library::small("");
-    let (edge, link) = library.distant_edge("edge", "");
+    let library = TestLibrary::small("");
+    let (edge, link) = library.add_edge_behind_link("edge", "");
     let old = library.issue("ann d1");
     link.set(bitcard_tests::Flow::Cut);
-    library.refuses("key rotate --wait 1s", "is staged");
+    library.assert_refuses("key rotate --wait 1s", "is staged");
     assert_eq!(
         edge.decide(&library.issue("bob d1 --wait 0s"), "/d1"),
         "open"
@@ -331,15 +332,15 @@ fn a_key_signs_only_once_every_enforcer_holds_it_and_old_cards_stay_good() {
         ["open", "open"]
     );
 
-    library.refuses("key retire 1", "--force");
+    library.assert_refuses("key retire 1", "--force");
     library.run("key retire 1 --force");
     assert_eq!(edge.decide(&old, "/d1"), "unknown-key");
-    library.refuses(&format!("card renew {old}"), "revoked");
+    library.assert_refuses(&format!("card renew {old}"), "revoked");
 }
 
 #[test]
 fn an_enforcer_believes_only_its_pinned_root() {
-    let (library, other) = (Library::small(""), Library::small(""));
+    let (library, other) = (TestLibrary::small(""), TestLibrary::small(""));
     library.run("enforcer add edge --site edge --out edge.toml");
     let root = other.json("enforcer add edge --site edge")["root"]
         .as_str()
@@ -347,7 +348,7 @@ fn an_enforcer_believes_only_its_pinned_root() {
         .to_owned();
     let edge = Edge::start(library.folder(), "edge", &format!("--root {root}"));
     eventually("it refuses", || {
-        library.report("edge")["refusal"]
+        library.enforcer_status("edge")["refusal"]
             .as_str()
             .unwrap()
             .contains("pinned root")
@@ -357,10 +358,10 @@ fn an_enforcer_believes_only_its_pinned_root() {
 
 #[test]
 fn unknown_settings_are_refused_by_name() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.write("typo.toml", "card_lifetme = \"1d\"\n");
-    library.refuses("serve --data authority --config typo.toml", "card_lifetme");
-    library.refuses(
+    library.assert_refuses("serve --data authority --config typo.toml", "card_lifetme");
+    library.assert_refuses(
         "serve --data authority --card-lifetime 7",
         "a number and a unit",
     );

@@ -11,7 +11,7 @@ use bitcard_common::{
     policy::{Edit, EpochHeader, EpochMark, Fact, Policy},
     positions::{Hasher, Secret},
 };
-use bitcard_tests::{Library, root, succeed, tool};
+use bitcard_tests::{TestLibrary, repo_root, run_ok, tool};
 use coset::{CoseSign1, TaggedCborSerializable};
 use ed25519_dalek::{Signer, SigningKey};
 use serde_json::{Value, json};
@@ -216,23 +216,23 @@ fn vectors() -> Value {
 fn the_vectors_are_current_and_a_second_implementation_agrees() {
     let text = vectors().to_string().replace("{\"name\"", "\n{\"name\"") + "\n";
     matches_file("docs/card-vectors.json", &text);
-    succeed(
+    run_ok(
         tool("python")
             .args(["tests/python/cards.py", "docs/card-vectors.json"])
-            .current_dir(root()),
+            .current_dir(repo_root()),
     );
 }
 
 #[test]
 fn a_stock_library_verifies_a_real_card() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     let (receipt, key) = (
         library.json("card issue --customer ann d1 --site north"),
         library.json("key list")["keys"][0]["public_key"].clone(),
     );
     let verify = |card: &str| {
         tool("python")
-            .arg(root().join("tests/python/cards.py"))
+            .arg(repo_root().join("tests/python/cards.py"))
             .args([key.as_str().unwrap(), card])
             .output()
             .unwrap()

@@ -1,15 +1,15 @@
 //! Changes between epochs: documents, packages, subscriptions and issuing.
 
 use bitcard_proto::v1::{self, catalog_service_client::CatalogServiceClient};
-use bitcard_tests::{Library, block_on, data, eventually};
+use bitcard_tests::{TestLibrary, block_on, data, eventually};
 use serde_json::json;
 
 use crate::{each, texts};
 
 #[test]
 fn documents_are_added_moved_and_removed_at_once() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     let before = library.issue("ann d1 d2");
     library.run("epoch plan --bits 16");
     library.run("catalog add new --price 3");
@@ -33,26 +33,26 @@ fn documents_are_added_moved_and_removed_at_once() {
         ["/d2", "/about"].map(|path| edge.decide(&before, path)),
         ["withdrawn", "public"]
     );
-    library.refuses("card issue --customer di d2", "d2");
+    library.assert_refuses("card issue --customer di d2", "d2");
     library.run("catalog add d2");
     assert_eq!(
         edge.decide(&before, "/d2"),
         "open",
         "an id keeps its number"
     );
-    library.refuses("catalog add twin --path /moved", "/moved");
+    library.assert_refuses("catalog add twin --path /moved", "/moved");
     assert_eq!(edge.metric("snapshots_total"), 1.0);
 }
 
 #[test]
 fn prefixes_public_paths_and_hosts_decide_as_designed() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.import(
         "document,path,host,public\njournal,/j/,,\narticle,/j/1/a.pdf,,\nsample,/j/free/,,yes\npaid,/j/free/paid.pdf,,\n\
          local,/book,a.example,\nother,/book,b.example,\nshelf,/j/free/shelf/,,\nall,/map,,\none,/map,a.example,\n",
     );
     library.run("epoch rollout --bits 64");
-    let edge = library.edge("edge", "");
+    let edge = library.add_edge("edge", "");
     let [journal, article, local] =
         ["ann journal", "bob article", "cy local"].map(|order| library.issue(order));
     let cases = [
@@ -109,22 +109,25 @@ fn prefixes_public_paths_and_hosts_decide_as_designed() {
 
 #[test]
 fn packages_nest_and_their_holders_follow_them() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     library.run("package set inner d1 d2");
     library.run("package set outer inner d3");
-    library.refuses("package add inner outer", "cycle");
-    library.refuses("package delete inner", "outer");
+    library.assert_refuses("package add inner outer", "cycle");
+    library.assert_refuses("package delete inner", "outer");
     let card = library.issue("ann outer");
     assert_eq!(texts(&library.explain(&card)["paid"]), ["d1", "d2", "d3"]);
     library.run("package add inner d4");
-    assert_eq!(edge.decide(&edge.successor(&card, "/d1"), "/d4"), "open");
+    assert_eq!(
+        edge.decide(&edge.wait_for_renewal(&card, "/d1"), "/d4"),
+        "open"
+    );
 }
 
 #[test]
 fn a_card_never_outlives_its_subscription() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     let receipt = library.json("card issue --customer ann d1 --ends 1h");
     assert_eq!(
         receipt["expires_at"],
@@ -133,23 +136,23 @@ fn a_card_never_outlives_its_subscription() {
     let card = receipt["card"].as_str().unwrap();
     library.run("customer end ann");
     assert_eq!(edge.decide(card, "/d1"), "superseded");
-    library.refuses(&format!("card renew {card}"), "ended");
+    library.assert_refuses(&format!("card renew {card}"), "ended");
     library.run("customer set bob d1 --starts 30d");
-    library.refuses("card issue --customer bob", "start");
+    library.assert_refuses("card issue --customer bob", "start");
 }
 
 #[test]
 fn a_changed_order_supersedes_its_cards_and_a_shrunk_one_closes_them_after_the_grace() {
-    let library = Library::small("--grace 4s");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("--grace 4s");
+    let edge = library.add_edge("edge", "");
     let card = library.issue("ann d1 d2 --strikes 1");
     library.run("customer set ann --add d3");
     assert_eq!(edge.decide(&card, "/d3"), "not-on-card");
-    let grown = edge.successor(&card, "/d1");
+    let grown = edge.wait_for_renewal(&card, "/d1");
     assert_eq!(edge.decide(&grown, "/d3"), "open");
 
     library.run("customer set ann --remove d2");
-    edge.comes_to_decide(&grown, "/d2", "superseded");
+    edge.wait_for_decision(&grown, "/d2", "superseded");
     assert_eq!(library.json("customer show ann")["strikes"], 0);
     assert_eq!(
         texts(&library.explain(&library.run(&format!("card renew {card}")))["paid"]),
@@ -159,7 +162,7 @@ fn a_changed_order_supersedes_its_cards_and_a_shrunk_one_closes_them_after_the_g
 
 #[test]
 fn asking_again_gives_the_same_card_or_the_same_leak() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.import(&data::zipf(2000));
     library.run("epoch rollout --bits 64");
     let order: String = (0..14).map(|nth| format!("d{} ", nth * 101)).collect();
@@ -168,7 +171,7 @@ fn asking_again_gives_the_same_card_or_the_same_leak() {
         library.issue(&format!("ann {order} --request-id sale-1")),
         first
     );
-    library.refuses(
+    library.assert_refuses(
         "card issue --customer ann d5 --request-id sale-1",
         "different request",
     );
@@ -191,17 +194,17 @@ fn asking_again_gives_the_same_card_or_the_same_leak() {
 
 #[test]
 fn a_large_order_is_warned_of_or_refused_with_the_width_that_would_do() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.import(&data::zipf(1000));
     library.run("epoch rollout --bits 32");
     let order: String = (0..100).map(|nth| format!("d{} ", nth * 10)).collect();
     let warning =
         texts(&library.json(&format!("card issue --customer ann {order}"))["warnings"]).concat();
-    library.refuses(
+    library.assert_refuses(
         &format!("card issue --customer bob {order} --max-leak 25%"),
         "would do",
     );
-    library.refuses("customer show bob", "bob");
+    library.assert_refuses("customer show bob", "bob");
     library.run(&format!(
         "epoch rollout --bits {}",
         warning
@@ -223,7 +226,7 @@ fn a_large_order_is_warned_of_or_refused_with_the_width_that_would_do() {
 
 #[test]
 fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     let state = || ["catalog list", "customer list", "package list"].map(|line| library.json(line));
     let before = state();
     library.write(
@@ -236,7 +239,7 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
         library.json("catalog import good.csv orders.csv --dry-run")["added"],
         1
     );
-    library.refuses("catalog import good.csv orders.csv clash.csv", "/d7");
+    library.assert_refuses("catalog import good.csv orders.csv clash.csv", "/d7");
     let documents = vec![v1::Document {
         id: "cut-short".into(),
         ..Default::default()
@@ -294,7 +297,7 @@ fn an_import_is_all_or_nothing_and_changes_nothing_the_second_time() {
 
 #[test]
 fn every_objective_is_planned_through_the_authority() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     let rows = (0..60).map(|number| format!("d{number},{}\n", 1 + number % 5));
     library.import(
         &["document,price\n".into()]
@@ -302,7 +305,7 @@ fn every_objective_is_planned_through_the_authority() {
             .chain(rows)
             .collect::<String>(),
     );
-    library.refuses("epoch plan --objective history", "needs orders");
+    library.assert_refuses("epoch plan --objective history", "needs orders");
     library.write("catalog.csv", library.read("import.csv"));
     library.import(&data::csv(
         &(0..40)
@@ -334,7 +337,7 @@ fn every_objective_is_planned_through_the_authority() {
 
 #[test]
 fn the_audit_log_says_who_changed_what() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     library.run("token create shop --role issuer --out shop.toml");
     library.issue("ann d1 --context shop.toml");
     library.run("card revoke --customer ann");
@@ -357,10 +360,10 @@ fn the_audit_log_says_who_changed_what() {
 
 #[test]
 fn what_has_expired_is_pruned() {
-    let library = Library::small(
+    let library = TestLibrary::small(
         "--card-lifetime 2s --prune-margin 1s --renewal-window 1s --audit-retention 2s",
     );
-    let edge = library.edge("edge", "");
+    let edge = library.add_edge("edge", "");
     library.run(&format!(
         "card revoke {}",
         library.issue("ann d1 --lifetime 4s")

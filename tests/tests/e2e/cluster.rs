@@ -1,18 +1,18 @@
 //! An authority of several members.
 
-use bitcard_tests::{Edge, Library, data, eventually};
+use bitcard_tests::{Edge, TestLibrary, data, eventually};
 use rustix::process::Signal;
 use serde_json::json;
 
 use crate::each;
 
-fn three(settings: &str) -> Library {
-    let mut library = Library::small(settings);
-    (0..2).for_each(|_| library.grow(&format!("{} {settings}", Library::addresses())));
+fn three(settings: &str) -> TestLibrary {
+    let mut library = TestLibrary::small(settings);
+    (0..2).for_each(|_| library.add_member(&format!("{} {settings}", TestLibrary::addresses())));
     library
 }
 
-fn wait_until_all_agree(library: &Library) {
+fn wait_until_all_agree(library: &TestLibrary) {
     eventually("the members agree", || {
         let status = library.json("cluster status");
         let members = status["members"].as_array().unwrap();
@@ -25,8 +25,8 @@ fn wait_until_all_agree(library: &Library) {
     });
 }
 
-fn edge_on(library: &Library, name: &str, member: usize) -> Edge {
-    library.edge(
+fn edge_on(library: &TestLibrary, name: &str, member: usize) -> Edge {
+    library.add_edge(
         name,
         &format!(
             "--authority {}",
@@ -37,13 +37,13 @@ fn edge_on(library: &Library, name: &str, member: usize) -> Edge {
 
 #[test]
 fn a_cluster_grows_to_five_and_shrinks_to_a_member_that_joined_last() {
-    let mut library = Library::small("");
+    let mut library = TestLibrary::small("");
     let mut cards = vec![library.issue("ann d1")];
     for _ in 0..4 {
-        library.grow("");
+        library.add_member("");
         cards.push(library.issue("ann"));
     }
-    let edge = library.edge("edge", "");
+    let edge = library.add_edge("edge", "");
     wait_until_all_agree(&library);
     for id in 1..=4 {
         library.run(&format!("cluster remove {id}"));
@@ -54,7 +54,7 @@ fn a_cluster_grows_to_five_and_shrinks_to_a_member_that_joined_last() {
         each(&library.json("cluster status")["members"], "id"),
         json!([5])
     );
-    library.refuses("cluster remove 5", "cannot be removed");
+    library.assert_refuses("cluster remove 5", "cannot be removed");
     library.run("key rotate");
     cards.push(library.issue("ann"));
     cards
@@ -65,14 +65,14 @@ fn a_cluster_grows_to_five_and_shrinks_to_a_member_that_joined_last() {
 #[test]
 fn commands_and_enforcers_fail_over_and_a_rollout_carries_on_once() {
     let mut library = three("");
-    let (edge, mut late) = (library.edge("edge", ""), library.edge("late", ""));
+    let (edge, mut late) = (library.add_edge("edge", ""), library.add_edge("late", ""));
     late.process.kill();
-    library.refuses("epoch rollout --wait 1s", "late (offline)");
+    library.assert_refuses("epoch rollout --wait 1s", "late (offline)");
     let leader = library.leader();
     library.members[leader].process.kill();
     let card = library.issue("ann d1");
     library.run(&format!("card revoke {card}"));
-    edge.comes_to_decide(&card, "/d1", "revoked");
+    edge.wait_for_decision(&card, "/d1", "revoked");
     late.restart();
     assert_eq!(library.json("epoch watch")["phase"], "done");
     library.members[leader].restart();

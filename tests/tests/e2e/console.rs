@@ -2,13 +2,13 @@
 
 use std::process::Command;
 
-use bitcard_tests::{Library, binary, free_port, http::Client, root, succeed, tool};
+use bitcard_tests::{TestLibrary, binary, free_port, http::HttpClient, repo_root, run_ok, tool};
 
 /// With `SCREENSHOTS` naming a folder, it leaves a picture of every page there.
 #[test]
 fn an_operator_works_in_chromium() {
-    let library = Library::up("");
-    let edges = ["north", "south"].map(|name| library.edge(name, ""));
+    let library = TestLibrary::up("");
+    let edges = ["north", "south"].map(|name| library.add_edge(name, ""));
     library.write(
         "orders.csv",
         bitcard_tests::data::csv(&bitcard_tests::data::orders(
@@ -18,10 +18,10 @@ fn an_operator_works_in_chromium() {
     library.run("evaluate orders.csv --bits 32,64,128,256,512 --report report.html");
     let mut browser = tool("python");
     browser
-        .arg(root().join("tests/python/console.py"))
+        .arg(repo_root().join("tests/python/console.py"))
         .arg(binary("bitcard").get_program())
         .arg(library.members[0].ready.to_string());
-    succeed(
+    run_ok(
         browser
             .args(edges.iter().map(|edge| edge.port.to_string()))
             .current_dir(library.folder()),
@@ -29,13 +29,13 @@ fn an_operator_works_in_chromium() {
 }
 
 struct Visitor {
-    client: Client,
+    client: HttpClient,
     cookie: String,
     csrf: String,
 }
 
-fn sign_in(library: &Library, token: &str) -> Visitor {
-    let mut client = Client::new(library.members[0].port("console_url"));
+fn sign_in(library: &TestLibrary, token: &str) -> Visitor {
+    let mut client = HttpClient::new(library.members[0].port("console_url"));
     let answer = client
         .send("POST", b"/sign-in", &[], &format!("token={token}"))
         .unwrap();
@@ -89,7 +89,7 @@ impl Visitor {
 
 #[test]
 fn no_change_is_made_without_the_role_the_session_and_its_own_form() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     library.issue("ann d1");
     library.run("epoch plan");
     let token = |line: &str| library.json(line)["token"].as_str().unwrap().to_owned();
@@ -176,18 +176,18 @@ fn no_change_is_made_without_the_role_the_session_and_its_own_form() {
 
 #[test]
 fn beyond_loopback_the_console_has_tls_and_its_metrics_need_a_token() {
-    let (mut library, port) = (Library::absent(), free_port());
+    let (mut library, port) = (TestLibrary::folder_only(), free_port());
     library.run(&format!(
         "init --data authority --listen 127.0.0.1:{} --console-listen 0.0.0.0:{port}",
         free_port()
     ));
     library.launch("authority", "serve");
-    assert!(Client::new(port).send("GET", b"/", &[], "").is_err());
+    assert!(HttpClient::new(port).send("GET", b"/", &[], "").is_err());
     let context = library.context();
     library.write("ca.pem", &context.ca);
     let curl = |path: &str, more: &[&str]| {
         let url = format!("https://127.0.0.1:{port}{path}");
-        succeed(
+        run_ok(
             Command::new("curl")
                 .args(["-si", "--noproxy", "*", "--cacert", "ca.pem", &url])
                 .args(more)

@@ -3,29 +3,29 @@
 use std::fs;
 
 use bitcard_proto::v1::{self, catalog_service_client::CatalogServiceClient};
-use bitcard_tests::{Edge, Flow, Library, Link, block_on, data, eventually};
+use bitcard_tests::{Edge, Flow, TcpLink, TestLibrary, block_on, data, eventually};
 use rustix::process::Signal;
 
 #[test]
 fn a_stalled_link_is_replaced() {
-    let library = Library::small("");
-    let (edge, link) = library.distant_edge("edge", "");
+    let library = TestLibrary::small("");
+    let (edge, link) = library.add_edge_behind_link("edge", "");
     let card = library.issue("ann d1");
     link.lose_connections();
     library.run(&format!("card revoke {card} --wait 0s"));
-    edge.comes_to_decide(&card, "/d1", "revoked");
+    edge.wait_for_decision(&card, "/d1", "revoked");
     assert_eq!(link.connections(), 2);
 }
 
 #[test]
 fn nothing_outgrows_a_message_and_a_small_change_costs_little() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     let ids: Vec<_> = (0..230_000)
         .map(|number| format!("10.5555/journal.article.{number}"))
         .collect();
     library.import(&format!("document\n{}\n", ids.join("\n")));
     library.run("epoch rollout --bits 65536 --objective single");
-    let (edge, link) = library.distant_edge("edge", "");
+    let (edge, link) = library.add_edge_behind_link("edge", "");
     assert!(link.downloaded() > 4 << 20);
     assert_eq!(
         library.run("catalog list --csv").lines().count(),
@@ -52,8 +52,8 @@ fn nothing_outgrows_a_message_and_a_small_change_costs_little() {
 
 #[test]
 fn a_current_enforcer_downloads_nothing_and_a_deletion_survives_a_reconnect() {
-    let mut library = Library::small("");
-    let (edge, link) = library.distant_edge("edge", "");
+    let mut library = TestLibrary::small("");
+    let (edge, link) = library.add_edge_behind_link("edge", "");
     let card = library.issue("ann d1 d2");
     library.members[0].restart();
     library.wait_until_current("edge");
@@ -63,7 +63,7 @@ fn a_current_enforcer_downloads_nothing_and_a_deletion_survives_a_reconnect() {
     link.set(Flow::Open);
     library.wait_until_current("edge");
     assert_eq!(
-        library.report("edge")["state_hash"],
+        library.enforcer_status("edge")["state_hash"],
         library.json("status")["state_hash"]
     );
     assert_eq!(
@@ -77,12 +77,12 @@ fn a_current_enforcer_downloads_nothing_and_a_deletion_survives_a_reconnect() {
 
 #[test]
 fn an_enforcer_past_the_kept_log_delays_nobody_and_catches_up_by_snapshot() {
-    let library = Library::small("");
-    let (mut slow, quick) = (library.edge("slow", ""), library.edge("quick", ""));
+    let library = TestLibrary::small("");
+    let (mut slow, quick) = (library.add_edge("slow", ""), library.add_edge("quick", ""));
     let card = library.issue("ann d1");
     slow.process.signal(Signal::STOP);
     library.run(&format!("card revoke {card} --wait 0s"));
-    quick.comes_to_decide(&card, "/d1", "revoked");
+    quick.wait_for_decision(&card, "/d1", "revoked");
     slow.process.kill();
 
     let client = CatalogServiceClient::new(library.connect());
@@ -125,35 +125,42 @@ fn an_enforcer_past_the_kept_log_delays_nobody_and_catches_up_by_snapshot() {
 
 #[test]
 fn a_refusal_is_shown_halts_the_rollout_and_is_not_resent_in_a_loop() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     library.run("enforcer add edge --site edge --out edge.toml");
     let stranger = hex::encode(ed25519_dalek::SigningKey::from_bytes(&[7; 32]).verifying_key());
     let _edge = Edge::start(library.folder(), "edge", &format!("--root {stranger}"));
     let began = std::time::Instant::now();
-    eventually("it refuses", || library.report("edge")["refusal"] != "");
-    library.refuses(
+    eventually("it refuses", || {
+        library.enforcer_status("edge")["refusal"] != ""
+    });
+    library.assert_refuses(
         "epoch rollout --wait 2s",
         "edge (refused: its signing key is not vouched for",
     );
-    assert!(library.report("edge")["snapshots"].as_u64().unwrap() <= 3 + began.elapsed().as_secs());
+    assert!(
+        library.enforcer_status("edge")["snapshots"]
+            .as_u64()
+            .unwrap()
+            <= 3 + began.elapsed().as_secs()
+    );
     assert_eq!(library.json("status")["active_epoch"], 1);
 }
 
 #[test]
 fn whole_and_forward() {
-    let mut library = Library::small("");
+    let mut library = TestLibrary::small("");
     let card = library.issue("ann d1");
     library.run("enforcer add edge --site edge --out edge.toml");
     // A copy of the authority from before the revocation.
     library.members[0].process.terminate();
-    bitcard_tests::succeed(
+    bitcard_tests::run_ok(
         std::process::Command::new("cp")
             .args(["-a", "authority", "stale"])
             .current_dir(library.folder()),
     );
     library.members[0].restart();
-    library.launch("stale", &format!("serve {}", Library::addresses()));
-    let [fresh, stale] = [0, 1].map(|at| Link::to(library.members[at].port("authority")));
+    library.launch("stale", &format!("serve {}", TestLibrary::addresses()));
+    let [fresh, stale] = [0, 1].map(|at| TcpLink::to(library.members[at].port("authority")));
     stale.set(Flow::Cut);
     let mut edge = Edge::start(
         library.folder(),
@@ -161,7 +168,7 @@ fn whole_and_forward() {
         &format!("--authority {},{}", fresh.url(), stale.url()),
     );
     library.run(&format!("card revoke {card}"));
-    edge.comes_to_decide(&card, "/d1", "revoked");
+    edge.wait_for_decision(&card, "/d1", "revoked");
 
     fresh.set(Flow::Cut);
     stale.set(Flow::Open);
@@ -172,15 +179,15 @@ fn whole_and_forward() {
     });
     fresh.set(Flow::Open);
     library.run("catalog add later");
-    edge.comes_to_decide(&library.issue("bob later"), "/later", "open");
+    edge.wait_for_decision(&library.issue("bob later"), "/later", "open");
 }
 
 #[test]
 fn an_enforcer_is_not_ready_before_its_policy_nor_past_its_staleness_limit() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     let (card, link) = (
         library.issue("ann d1"),
-        Link::to(library.members[0].port("authority")),
+        TcpLink::to(library.members[0].port("authority")),
     );
     link.set(Flow::Cut);
     library.run("enforcer add edge --site edge --out edge.toml");
@@ -196,29 +203,29 @@ fn an_enforcer_is_not_ready_before_its_policy_nor_past_its_staleness_limit() {
         ([200, 503], "no-policy")
     );
     link.set(Flow::Open);
-    edge.comes_to_decide(&card, "/d1", "open");
+    edge.wait_for_decision(&card, "/d1", "open");
     link.set(Flow::Cut);
-    edge.comes_to_decide(&card, "/d1", "stale-policy");
+    edge.wait_for_decision(&card, "/d1", "stale-policy");
     edge.restart();
     assert!(
         statuses(&edge) == [200, 503] && edge.metric("staleness_seconds") > 6.0,
         "a restart makes nothing fresh"
     );
     link.set(Flow::Open);
-    edge.comes_to_decide(&card, "/d1", "open");
+    edge.wait_for_decision(&card, "/d1", "open");
 }
 
 #[test]
 fn a_damaged_cache_is_set_aside_and_fetched_again() {
-    let library = Library::small("");
-    let (mut edge, card) = (library.edge("edge", ""), library.issue("ann d1"));
+    let library = TestLibrary::small("");
+    let (mut edge, card) = (library.add_edge("edge", ""), library.issue("ann d1"));
     edge.process.kill();
     let mut policy = fs::read(library.path("edge.cache/policy")).unwrap();
     let middle = policy.len() / 2;
     policy[middle] ^= 1;
     library.write("edge.cache/policy", &policy);
     edge.restart();
-    edge.comes_to_decide(&card, "/d1", "open");
+    edge.wait_for_decision(&card, "/d1", "open");
     assert_eq!(
         fs::read(library.path("edge.cache/policy.damaged")).unwrap(),
         policy
@@ -227,10 +234,10 @@ fn a_damaged_cache_is_set_aside_and_fetched_again() {
 
 #[test]
 fn a_dead_sink_for_the_decision_log_means_counted_drops() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.import(&data::zipf(10));
-    bitcard_tests::succeed(std::process::Command::new("mkfifo").arg(library.path("unread")));
-    let edge = library.edge("edge", "--decision-log unread");
+    bitcard_tests::run_ok(std::process::Command::new("mkfifo").arg(library.path("unread")));
+    let edge = library.add_edge("edge", "--decision-log unread");
     let mut client = edge.client();
     (0..8300).for_each(|_| assert_eq!(client.check("", "/d1").unwrap().status, 401));
     assert_eq!(edge.metric("decision_log_dropped_total"), 8300.0 - 8192.0);

@@ -9,16 +9,16 @@ use std::{
 use bitcard_enforcer::{Enforcer, Request, Settings};
 use bitcard_proto::v1::{CheckManyRequest, CheckRequest, check_service_client::CheckServiceClient};
 use bitcard_tests::{
-    Edge, Library, Process, binary, block_on, eventually, http::Response, root, succeed, tool,
-    until,
+    Edge, Process, TestLibrary, binary, block_on, eventually, http::HttpResponse, poll_until,
+    repo_root, run_ok, tool,
 };
 use rustix::process::Signal;
 
-fn site(flags: &str) -> (Library, Edge, String) {
-    let library = Library::small("");
+fn site(flags: &str) -> (TestLibrary, Edge, String) {
+    let library = TestLibrary::small("");
     library.import("document,path\n10.1000/a(b),\nspaced,/caf%C3%A9 au lait\npercent,/100%25\n");
     let (edge, card) = (
-        library.edge("edge", flags),
+        library.add_edge("edge", flags),
         library.issue("ann d1 10.1000/a(b) spaced percent"),
     );
     (library, edge, card)
@@ -88,7 +88,7 @@ fn equivalent_spellings_open_and_malformed_ones_are_denied_without_a_server_erro
             "{target}"
         );
     }
-    let strict = library.edge("strict", "--deny-encoded-slashes");
+    let strict = library.add_edge("strict", "--deny-encoded-slashes");
     assert_eq!(
         ["/10.1000%2fa(b)", "/10.1000/a(b)?to=%2F"].map(|target| strict.decide(&card, target)),
         ["bad-target", "open"]
@@ -154,7 +154,7 @@ fn head_decides_as_get_does_and_preflight_is_an_option() {
         ];
         edge.client().get("/check", &headers).status
     };
-    let lenient = library.edge("lenient", "--allow-preflight");
+    let lenient = library.add_edge("lenient", "--allow-preflight");
     assert_eq!(
         [
             preflight(&edge, "OPTIONS"),
@@ -204,7 +204,7 @@ fn shadow_mode_allows_everything_and_records_what_it_would_deny() {
     let (library, edge, card) = site("--shadow --decision-log decisions");
     let answer = edge.client().check(&card, "/d2\"\\?secret").unwrap();
     assert_eq!((answer.status, answer.reason()), (200, "unknown-path"));
-    let line: serde_json::Value = until("the line is written", || {
+    let line: serde_json::Value = poll_until("the line is written", || {
         serde_json::from_str(&library.read("decisions")).ok()
     });
     assert_eq!(
@@ -252,7 +252,7 @@ fn requests_are_told_apart_however_they_arrive_and_a_body_is_never_taken_for_one
             .chunks(piece)
             .for_each(|bytes| _ = socket.write_all(bytes));
         let mut answers = BufReader::new(socket);
-        std::iter::from_fn(|| Response::read(&mut answers, true).ok())
+        std::iter::from_fn(|| HttpResponse::read(&mut answers, true).ok())
             .map(|answer| answer.status)
             .collect::<Vec<_>>()
     };
@@ -313,7 +313,7 @@ fn sigterm_lets_a_request_finish_and_has_a_deadline() {
                 b"GET /healthz HTTP/1.1\r\n\r\nGET /check HTTP/1.1\r\nX-Forwarded-Uri: /d1\r\n",
             )
             .unwrap();
-        assert_eq!(Response::read(&mut socket, true).unwrap().status, 200);
+        assert_eq!(HttpResponse::read(&mut socket, true).unwrap().status, 200);
         socket
     });
     edge.process.signal(Signal::TERM);
@@ -324,7 +324,10 @@ fn sigterm_lets_a_request_finish_and_has_a_deadline() {
         .get_mut()
         .write_all(format!("Cookie: bitcard={card}\r\n\r\n").as_bytes())
         .unwrap();
-    assert_eq!(Response::read(&mut finishing, true).unwrap().status, 200);
+    assert_eq!(
+        HttpResponse::read(&mut finishing, true).unwrap().status,
+        200
+    );
     assert!(
         edge.process.wait().success() && edge.process.log().contains("the time to drain is up")
     );
@@ -377,7 +380,7 @@ fn grpc_a_unix_socket_and_the_library_decide_alike() {
             .current_dir(library.folder()),
         library.path("unix.log"),
     );
-    let mut socket = until("it listens", || {
+    let mut socket = poll_until("it listens", || {
         UnixStream::connect(library.path("check.sock")).ok()
     });
     socket
@@ -389,7 +392,7 @@ fn grpc_a_unix_socket_and_the_library_decide_alike() {
         )
         .unwrap();
     assert_eq!(
-        Response::read(&mut BufReader::new(socket), true)
+        HttpResponse::read(&mut BufReader::new(socket), true)
             .unwrap()
             .status,
         200
@@ -412,12 +415,12 @@ fn grpc_a_unix_socket_and_the_library_decide_alike() {
 #[test]
 fn the_alert_rules_pass_promtool_and_name_only_metrics_that_exist() {
     let (library, edge, _) = site("");
-    let rules = root().join("deploy/prometheus/alerts.yml");
-    succeed(tool("promtool").args(["check", "rules"]).arg(&rules));
+    let rules = repo_root().join("deploy/prometheus/alerts.yml");
+    run_ok(tool("promtool").args(["check", "rules"]).arg(&rules));
     let ports = [edge.port, library.members[0].port("console_url")];
     let pages = ports
         .map(|port| {
-            bitcard_tests::http::Client::new(port)
+            bitcard_tests::http::HttpClient::new(port)
                 .get("/metrics", &[])
                 .body
         })

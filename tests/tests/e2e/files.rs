@@ -2,7 +2,7 @@
 
 use std::{fs, io::Write};
 
-use bitcard_tests::{Library, data, http::Client, root};
+use bitcard_tests::{TestLibrary, data, http::HttpClient, repo_root};
 use serde_json::{Value, json};
 
 fn rows(name: &str) -> Vec<Vec<String>> {
@@ -20,8 +20,8 @@ fn shared(name: &str) -> String {
     data::shared(name).unwrap().display().to_string()
 }
 
-fn with(files: &[(&str, &str)]) -> Library {
-    let library = Library::absent();
+fn with(files: &[(&str, &str)]) -> TestLibrary {
+    let library = TestLibrary::folder_only();
     files
         .iter()
         .for_each(|(name, content)| library.write(name, content));
@@ -41,7 +41,7 @@ fn pick(found: &Value, keys: &str) -> Value {
 
 #[test]
 fn every_known_optimum_is_matched() {
-    let library = Library::absent();
+    let library = TestLibrary::folder_only();
     for row in rows("optima.tsv") {
         let file = shared(&format!("{}/probabilities.csv", row[0]));
         let plan = library.json(&format!(
@@ -70,7 +70,7 @@ fn real_library_files_are_counted_planned_and_served_as_they_are() {
     });
     for row in rows("library-files/expected.tsv").into_iter().chain(books) {
         let file = shared(&format!("library-files/{}", row[0]));
-        let found = Library::absent().json(&format!("inspect {file}"));
+        let found = TestLibrary::folder_only().json(&format!("inspect {file}"));
         for (key, expected) in ["documents", "usage_total", "price_total"]
             .into_iter()
             .zip(&row[1..])
@@ -79,15 +79,15 @@ fn real_library_files_are_counted_planned_and_served_as_they_are() {
             assert_eq!(found[key].as_f64(), expected.parse().ok(), "{file}: {key}");
         }
         let (library, first) = (
-            Library::up(&format!("{file} --bits 64")),
+            TestLibrary::up(&format!("{file} --bits 64")),
             &found["sample"][0],
         );
-        let card = bitcard_tests::succeed(
+        let card = bitcard_tests::run_ok(
             library
                 .command("card issue --customer ann")
                 .arg(first["id"].as_str().unwrap()),
         );
-        let answer = Client::new(library.members[0].port("check_url"))
+        let answer = HttpClient::new(library.members[0].port("check_url"))
             .check(&card, first["path"].as_str().unwrap());
         assert_eq!(answer.unwrap().reason(), "open", "{file}");
     }
@@ -142,7 +142,7 @@ fn a_file_as_people_save_it_gives_the_same_plan_as_a_clean_one() {
            {"id":9780000000002,"probability":0.25,"price":40}
            {"id":"=x","probability":1e-2,"price":"7"}"#.into(),
         packed.finish().unwrap(),
-        fs::read(root().join("tests/fixtures/catalog.xlsx")).unwrap(),
+        fs::read(repo_root().join("tests/fixtures/catalog.xlsx")).unwrap(),
         clean.into(),
     ];
     let library = with(&[("clean", clean)]);
@@ -153,7 +153,7 @@ fn a_file_as_people_save_it_gives_the_same_plan_as_a_clean_one() {
     assert!(expected.1.starts_with("document,bit\n007,") && expected.1.contains("\n'=x,"));
     for (number, bytes) in saved.into_iter().enumerate() {
         library.write("saved", bytes);
-        let piped = bitcard_tests::succeed(
+        let piped = bitcard_tests::run_ok(
             library
                 .command("plan - --bits 2 --out plan.csv --json")
                 .stdin(fs::File::open(library.path("saved")).unwrap()),
@@ -218,7 +218,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_file_line_column_and_cause() {
     ];
     for (content, cause) in cases {
         let library = with(&[("bad", content)]);
-        library.refuses("plan bad --bits 2 --out plan.csv", cause);
+        library.assert_refuses("plan bad --bits 2 --out plan.csv", cause);
         assert!(!library.path("plan.csv").exists());
     }
     let library = with(&[("odd", "colour,size\nred,1\n")]);
@@ -226,7 +226,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_file_line_column_and_cause() {
         library.json("inspect odd --column document=colour --column count=size")["usage_total"],
         1
     );
-    library.refuses(
+    library.assert_refuses(
         "plan odd --column document=colour --bits 2 --out ./odd",
         "is an input",
     );
@@ -234,7 +234,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_file_line_column_and_cause() {
     bomb.write_all(format!("{{\"id\":\"a\"}}{}\n", " ".repeat(500_000)).as_bytes())
         .unwrap();
     library.write("bomb", bomb.finish().unwrap().repeat(400));
-    library.refuses("inspect bomb", "200 times its size");
+    library.assert_refuses("inspect bomb", "200 times its size");
 }
 
 const REPORT: &str = "Report_Name,Title Report\nRelease,5\n\n\
@@ -286,7 +286,7 @@ fn counter_reports_count_one_metric_and_join_the_rows_of_one_title() {
             "{line}"
         );
     }
-    library.refuses(
+    library.assert_refuses(
         "inspect r5 --metric Searches",
         "Total_Item_Requests, Unique_Item_Requests",
     );
@@ -334,7 +334,7 @@ fn an_access_log_gives_the_orders_of_successful_gets_and_keeps_no_address() {
         ("192.0.2.3 - -", "GET /missing", "404 0"),
         ("192.0.2.3 - -", "POST /a.pdf", "200 0"),
     ];
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.write(
         "log",
         entries
@@ -405,7 +405,7 @@ fn a_title_is_one_document_under_any_of_its_identifiers_and_a_journal_is_not_its
         library.json("inspect usage kbart --column path=title_url")["sample"][0]["path"],
         "/j/tides/"
     );
-    library.refuses(
+    library.assert_refuses(
         "inspect kbart --column topic=title_url",
         "cannot have that meaning",
     );

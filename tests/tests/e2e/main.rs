@@ -43,7 +43,7 @@ fn each(list: &Value, field: &str) -> Value {
 }
 /// Holds a committed file to what the product gives today. `UPDATE=1` rewrites it.
 fn matches_file(name: &str, text: &str) {
-    let path = bitcard_tests::root().join(name);
+    let path = bitcard_tests::repo_root().join(name);
     if std::env::var_os("UPDATE").is_some() {
         std::fs::write(&path, text).unwrap();
     }

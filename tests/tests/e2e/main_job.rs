@@ -4,10 +4,10 @@ use std::{collections::BTreeSet, process::Command};
 
 use bitcard_proto::v1::{CheckManyRequest, check_service_client::CheckServiceClient};
 use bitcard_tests::{
-    Edge, Library, block_on, data, eventually, free_port,
-    http::Client,
-    proxy::{Kind, Proxy},
-    succeed,
+    Edge, TestLibrary, block_on, data, eventually, free_port,
+    http::HttpClient,
+    proxy::{Proxy, ProxyKind},
+    run_ok,
 };
 
 use crate::{tampered, texts};
@@ -41,7 +41,7 @@ fn open_set(grpc_port: u16, card: &str, ids: &[String]) -> BTreeSet<String> {
 #[test]
 fn the_main_job_works_end_to_end() {
     let file = data::shared("epub/orders.csv");
-    let mut library = Library::up(&format!(
+    let mut library = TestLibrary::up(&format!(
         "{} --bits 64",
         file.as_deref().unwrap_or("".as_ref()).display()
     ));
@@ -61,13 +61,13 @@ fn the_main_job_works_end_to_end() {
     library.members[0].restart();
     let (local, mut second) = (
         library.members[0].port("check_url"),
-        library.edge("second", ""),
+        library.add_edge("second", ""),
     );
 
     let orders = data::sample(&data::orders(&source), 200);
     let cards = library.issue_all(&orders);
     assert_eq!(cards.len(), 200);
-    let (mut clients, mut opens) = ([Client::new(local), second.client()], Vec::new());
+    let (mut clients, mut opens) = ([HttpClient::new(local), second.client()], Vec::new());
     for (customer, card) in &cards {
         let explained = library.explain(card);
         let paid = BTreeSet::from_iter(texts(&explained["paid"]));
@@ -102,7 +102,7 @@ fn the_main_job_works_end_to_end() {
     library.write(&format!("www{path}"), "the text");
     let origin = Proxy::origin(library.folder());
     let nginx = Proxy::start(
-        Kind::Nginx,
+        ProxyKind::Nginx,
         library.folder(),
         [second.port, second.grpc_port],
         origin.port,
@@ -120,7 +120,7 @@ fn the_main_job_works_end_to_end() {
         );
     }
 
-    let stored = |library: &Library| {
+    let stored = |library: &TestLibrary| {
         [
             "epoch list",
             "catalog list",
@@ -149,7 +149,7 @@ fn the_main_job_works_end_to_end() {
 
 #[test]
 fn up_prints_one_curl_line_that_is_allowed_and_one_that_is_denied() {
-    let library = Library::absent();
+    let library = TestLibrary::folder_only();
     let mut up = bitcard_tests::Process::start(
         &mut library.command("up --data authority"),
         library.path("up.log"),
@@ -161,7 +161,7 @@ fn up_prints_one_curl_line_that_is_allowed_and_one_that_is_denied() {
     let lines = printed.lines().filter(|line| line.starts_with("  curl "));
     let answers: Vec<_> = lines
         .map(|line| {
-            succeed(Command::new("sh").args(["-c", line]).env("no_proxy", "*"))[9..12].to_owned()
+            run_ok(Command::new("sh").args(["-c", line]).env("no_proxy", "*"))[9..12].to_owned()
         })
         .collect();
     assert_eq!(answers, ["200", "403"]);
@@ -170,7 +170,7 @@ fn up_prints_one_curl_line_that_is_allowed_and_one_that_is_denied() {
 
 #[test]
 fn up_resumes_and_undoes_nothing_that_was_changed_since() {
-    let mut library = Library::absent();
+    let mut library = TestLibrary::folder_only();
     library.write("catalog.csv", "document,price\na,1\nb,2\n");
     library.launch("authority", "up catalog.csv --bits 8");
     library.run("catalog remove b");
@@ -182,7 +182,7 @@ fn up_resumes_and_undoes_nothing_that_was_changed_since() {
         (&before["check_url"], &1.into(), &1.into())
     );
     assert_eq!(
-        Client::new(library.members[0].port("check_url"))
+        HttpClient::new(library.members[0].port("check_url"))
             .check(&card, "/a")
             .unwrap()
             .status,
@@ -192,13 +192,13 @@ fn up_resumes_and_undoes_nothing_that_was_changed_since() {
 
 #[test]
 fn closed_by_default() {
-    let (library, other) = (Library::small(""), Library::small(""));
-    let edge = library.edge("edge", "--leeway 0s");
+    let (library, other) = (TestLibrary::small(""), TestLibrary::small(""));
+    let edge = library.add_edge("edge", "--leeway 0s");
     let (card, brief) = (
         library.issue("ann d1"),
         library.issue("bob d1 --lifetime 1s"),
     );
-    edge.comes_to_decide(&brief, "/d1", "expired");
+    edge.wait_for_decision(&brief, "/d1", "expired");
     library.run("epoch rollout");
     let newer = library.issue("cy d1");
     library.run("epoch rollback");
@@ -242,7 +242,7 @@ fn closed_by_default() {
 
 #[test]
 fn honest_leak() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     let articles = (0..300)
         .map(|number| format!("a{number},/j{}/a{number},{}\n", number % 30, 1 + number % 7));
     let journals = (0..30).map(|number| format!("j{number},/j{number}/,10\n"));
@@ -254,7 +254,7 @@ fn honest_leak() {
             .collect::<String>(),
     );
     library.run("epoch rollout --bits 24");
-    let (edge, catalog) = (library.edge("edge", ""), library.json("catalog list"));
+    let (edge, catalog) = (library.add_edge("edge", ""), library.json("catalog list"));
     let (mut client, mut leaks) = (edge.client(), 0);
     for (number, flags) in ["", "--depth 1", "--depth 3", "j4", "j5 --depth 1"]
         .iter()
@@ -294,8 +294,8 @@ fn honest_leak() {
 
 #[test]
 fn local() {
-    let library = Library::small("");
-    let (edge, link) = library.distant_edge("edge", "");
+    let library = TestLibrary::small("");
+    let (edge, link) = library.add_edge_behind_link("edge", "");
     let cards = [
         library.issue("ann d1"),
         library.issue("bob d1 --lifetime 2s"),

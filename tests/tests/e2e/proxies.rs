@@ -1,9 +1,8 @@
 //! The files in `deploy/`, each in its real proxy.
 
 use bitcard_tests::{
-    Edge, Library, eventually,
-    proxy::{Kind, Proxy},
-    until,
+    Edge, TestLibrary, eventually, poll_until,
+    proxy::{Proxy, ProxyKind},
 };
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
@@ -31,11 +30,11 @@ struct Site {
     edge: Edge,
     card: String,
     origin: Proxy,
-    library: Library,
+    library: TestLibrary,
 }
 
-fn site(kind: Kind) -> Site {
-    let library = Library::empty("");
+fn site(kind: ProxyKind) -> Site {
+    let library = TestLibrary::empty("");
     library.import(
         "document,path,public\na,/own/a.pdf,\ndoi,/own/10.1000/x(1),\ncafe,/own/café au lait,\nplus,/own/a+b;c,\nfree,/free/,yes\n\
          book,/book/,\nb,/own/b.pdf,\npaid,/free/paid.pdf,\nfolder,/free/paid/,\nremoved,/book/removed.pdf,\nother,/other/,\n",
@@ -46,7 +45,7 @@ fn site(kind: Kind) -> Site {
         .chain(&CLOSED)
         .for_each(|path| library.write(&format!("www{path}"), format!("file:{path}")));
     let (edge, origin) = (
-        library.edge("edge", "--leeway 0s"),
+        library.add_edge("edge", "--leeway 0s"),
         Proxy::origin(library.folder()),
     );
     let proxy = Proxy::start(
@@ -64,7 +63,7 @@ fn site(kind: Kind) -> Site {
     }
 }
 
-fn serves_readers(kind: Kind) {
+fn serves_readers(kind: ProxyKind) {
     let Site {
         proxy,
         mut edge,
@@ -173,12 +172,12 @@ fn serves_readers(kind: Kind) {
     );
 
     library.run("customer set ann --add b");
-    let successor = until("the card is renewed by cookie", || {
+    let successor = poll_until("the card is renewed by cookie", || {
         client.browse(&card, "/own/a.pdf").card()
     });
     assert_eq!(client.browse(&successor, "/own/b.pdf").status, 200);
     let brief = library.issue("bob a --lifetime 2s");
-    let redirect = until("the card has expired", || {
+    let redirect = poll_until("the card has expired", || {
         Some(client.browse(&brief, "/own/a.pdf?p=1")).filter(|answer| answer.status != 200)
     });
     let renewed = client.browse(&brief, redirect.header("location"));
@@ -314,10 +313,10 @@ fn disguise(rng: &mut impl Rng) -> Vec<u8> {
     target
 }
 
-fn serves_no_closed_file_under_any_spelling(kind: Kind) {
+fn serves_no_closed_file_under_any_spelling(kind: ProxyKind) {
     let (site, rng) = (site(kind), &mut ChaCha8Rng::seed_from_u64(5));
     let cookie = format!("bitcard={}", site.card);
-    let fetch = |client: &mut bitcard_tests::http::Client, target: &[u8]| {
+    let fetch = |client: &mut bitcard_tests::http::HttpClient, target: &[u8]| {
         // A server may close the connection on a target that it refuses.
         let mut send = || {
             client.send(
@@ -377,12 +376,12 @@ macro_rules! for_each_proxy {
         mod $name {
             #[test]
             fn serves_readers() {
-                super::serves_readers(super::Kind::$kind);
+                super::serves_readers(super::ProxyKind::$kind);
             }
 
             #[test]
             fn serves_no_closed_file_under_any_spelling() {
-                super::serves_no_closed_file_under_any_spelling(super::Kind::$kind);
+                super::serves_no_closed_file_under_any_spelling(super::ProxyKind::$kind);
             }
         }
     )*};

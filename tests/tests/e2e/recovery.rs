@@ -2,10 +2,10 @@
 
 use std::{fs, process::Command, time::SystemTime};
 
-use bitcard_tests::{Edge, Library, Member, Process, binary, data, eventually};
+use bitcard_tests::{Edge, MemberProcess, Process, TestLibrary, binary, data, eventually};
 
 /// The same command, started by another program that takes it as its last arguments.
-fn wrapped(wrapper: &[&str], inner: &Command, library: &Library) -> Command {
+fn wrapped(wrapper: &[&str], inner: &Command, library: &TestLibrary) -> Command {
     let mut command = Command::new(wrapper[0]);
     command
         .args(&wrapper[1..])
@@ -16,7 +16,7 @@ fn wrapped(wrapper: &[&str], inner: &Command, library: &Library) -> Command {
 }
 
 /// Every sync is traced, and made so slow that an answer which did not wait for it would overtake it.
-fn traced(inner: &Command, trace: &str, library: &Library) -> Command {
+fn traced(inner: &Command, trace: &str, library: &TestLibrary) -> Command {
     let line = format!(
         "strace -D -f --seccomp-bpf -ttt -T -y -s 2000 -ff -o {trace} -e trace=write,fdatasync,fsync -e inject=fdatasync,fsync:delay_enter=200000"
     );
@@ -56,10 +56,10 @@ fn is_synced(trace: &str, file: &str, mark: &str, (asked, answered): (f64, f64))
 
 #[test]
 fn acknowledged_means_durable() {
-    let mut library = Library::small("");
+    let mut library = TestLibrary::small("");
     library.run("enforcer add edge --site edge --out edge.toml");
     library.members[0].process.terminate();
-    library.members[0] = Member::start(
+    library.members[0] = MemberProcess::start(
         traced(
             &library.command("serve --data authority --json"),
             "trace",
@@ -123,7 +123,7 @@ fn acknowledged_means_durable() {
 }
 
 /// Stops the authority, and serves a backup in its place.
-fn restore(library: &mut Library, data: &str) -> serde_json::Value {
+fn restore(library: &mut TestLibrary, data: &str) -> serde_json::Value {
     let port = library.members[0].port("authority");
     library.members.clear();
     let output = library
@@ -144,8 +144,8 @@ fn restore(library: &mut Library, data: &str) -> serde_json::Value {
 
 #[test]
 fn a_restore_starts_a_generation_that_enforcers_follow_and_reuses_nothing() {
-    let mut library = Library::small("");
-    let mut edge = library.edge("edge", "");
+    let mut library = TestLibrary::small("");
+    let mut edge = library.add_edge("edge", "");
     let [kept, revoked] = ["ann d1", "bob d1"].map(|order| library.issue(order));
     library.run("backup backup");
     library.run(&format!("card revoke {revoked}"));
@@ -196,8 +196,8 @@ fn a_restore_starts_a_generation_that_enforcers_follow_and_reuses_nothing() {
 
 #[test]
 fn a_restore_brings_back_no_retired_key_and_a_pardon_still_works_after_it() {
-    let mut library = Library::small("");
-    let (edge, stolen) = (library.edge("edge", ""), library.issue("ann d1"));
+    let mut library = TestLibrary::small("");
+    let (edge, stolen) = (library.add_edge("edge", ""), library.issue("ann d1"));
     library.run("key rotate");
     let struck = library.issue("bob d1 --strikes 1");
     edge.decide(&struck, "/d2");
@@ -218,7 +218,7 @@ fn a_restore_brings_back_no_retired_key_and_a_pardon_still_works_after_it() {
 
 #[test]
 fn a_damaged_archive_and_a_locked_folder_give_clear_errors_and_harm_nothing() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     library.run("backup backup");
     let whole = fs::read(library.path("backup")).unwrap();
     let mut flipped = whole.clone();
@@ -229,12 +229,12 @@ fn a_damaged_archive_and_a_locked_folder_give_clear_errors_and_harm_nothing() {
         (b"a letter to the editor, at some length", "not a"),
     ] {
         library.write("damaged", damaged);
-        library.refuses("restore damaged --data restored", cause);
+        library.assert_refuses("restore damaged --data restored", cause);
         assert!(!library.path("restored").exists());
     }
-    library.refuses("backup damaged", "is not a backup");
+    library.assert_refuses("backup damaged", "is not a backup");
     for line in ["serve", "up", "init", "restore backup"] {
-        library.refuses(
+        library.assert_refuses(
             &format!("{line} --data authority"),
             "another process is using it",
         );
@@ -243,7 +243,7 @@ fn a_damaged_archive_and_a_locked_folder_give_clear_errors_and_harm_nothing() {
 }
 
 /// No file of the command can grow past 256 KiB.
-fn cramped(inner: &Command, library: &Library) -> Command {
+fn cramped(inner: &Command, library: &TestLibrary) -> Command {
     wrapped(
         &[
             "bash",
@@ -258,16 +258,16 @@ fn cramped(inner: &Command, library: &Library) -> Command {
 
 #[test]
 fn a_full_disk_gives_a_clear_error_and_loses_nothing() {
-    let mut library = Library::small("");
+    let mut library = TestLibrary::small("");
     library.run("backup backup");
     library.members[0].process.terminate();
-    library.members[0] = Member::start(
+    library.members[0] = MemberProcess::start(
         cramped(&library.command("serve --data authority --json"), &library),
         library.path("cramped.log"),
     );
     let card = library.issue("ann d1");
     library.write("large.csv", data::zipf(30_000));
-    library.refuses("catalog import large.csv", "authority");
+    library.assert_refuses("catalog import large.csv", "authority");
     assert!(!library.members[0].process.wait().success());
     assert!(library.members[0].process.log().contains("File too large"));
 
@@ -303,10 +303,10 @@ fn a_full_disk_gives_a_clear_error_and_loses_nothing() {
     ]);
     let _edge = Process::start(&mut cramped(&enforcer, &library), library.path("edge.log"));
     eventually("the fault is reported", || {
-        library.report("edge")["disk_error"] != ""
+        library.enforcer_status("edge")["disk_error"] != ""
     });
     assert_eq!(
-        bitcard_tests::http::Client::new(port)
+        bitcard_tests::http::HttpClient::new(port)
             .check(&card, "/d1")
             .unwrap()
             .status,

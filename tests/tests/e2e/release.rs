@@ -2,7 +2,7 @@
 
 use std::{fs, process::Command};
 
-use bitcard_tests::{Edge, Library, binary, root, succeed, tool};
+use bitcard_tests::{Edge, TestLibrary, binary, repo_root, run_ok, tool};
 use serde_json::Value;
 
 use crate::{each, matches_file};
@@ -11,12 +11,12 @@ use crate::{each, matches_file};
 const KEEPING: &str =
     "--renewal-window 99y --prune-margin 99y --audit-retention 99y --strike-window 99y";
 
-fn copy_of_version_1() -> (Library, Value) {
-    let library = Library::absent();
-    succeed(
+fn copy_of_version_1() -> (TestLibrary, Value) {
+    let library = TestLibrary::folder_only();
+    run_ok(
         Command::new("cp")
             .arg("-r")
-            .arg(root().join("tests/fixtures/v1/."))
+            .arg(repo_root().join("tests/fixtures/v1/."))
             .arg(library.folder()),
     );
     let expected = serde_json::from_str(&library.read("expected.json")).unwrap();
@@ -36,7 +36,7 @@ fn includes(found: &Value, expected: &Value) -> bool {
     }
 }
 
-fn holds_all(library: &Library, expected: &Value, keys: &[&str]) {
+fn holds_all(library: &TestLibrary, expected: &Value, keys: &[&str]) {
     for (line, expected) in keys
         .iter()
         .flat_map(|key| expected[key].as_object().unwrap())
@@ -88,17 +88,17 @@ fn a_backup_of_version_1_restores_whole() {
     fs::remove_dir_all(library.path("authority")).unwrap();
     library.run(&format!(
         "restore backup --data authority {} {KEEPING}",
-        Library::addresses()
+        TestLibrary::addresses()
     ));
     library.launch("authority", "serve");
     holds_all(&library, &expected, &["data"]);
-    decides_as_it_did(&library.edge("new", ""), &expected);
+    decides_as_it_did(&library.add_edge("new", ""), &expected);
 }
 
 #[test]
 fn the_command_line_is_as_its_snapshot_says() {
     fn describe(program: &str, command: &str) -> String {
-        let help = succeed(binary(program).args(command.split_whitespace()).arg("-h"));
+        let help = run_ok(binary(program).args(command.split_whitespace()).arg("-h"));
         let listed = |heading: &str| {
             help.split_once(heading)
                 .unwrap_or_default()
@@ -139,10 +139,10 @@ fn the_command_line_is_as_its_snapshot_says() {
 
 #[test]
 fn the_python_shop_issues_and_checks_a_card() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     library.run("token create shop --role issuer --out shop.toml");
-    let protos = fs::read_dir(root().join("proto/bitcard/v1"))
+    let protos = fs::read_dir(repo_root().join("proto/bitcard/v1"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
     let mut protoc = tool("python");
@@ -154,17 +154,17 @@ fn the_python_shop_issues_and_checks_a_card() {
             "--grpc_python_out=.",
             "-I",
         ])
-        .arg(root().join("proto"))
+        .arg(repo_root().join("proto"))
         .args(protos);
-    succeed(protoc.current_dir(library.folder()));
+    run_ok(protoc.current_dir(library.folder()));
     let sell = || {
         let line = format!(
             "--context shop.toml --enforcer 127.0.0.1:{} --sale 1 --check /d1 --check /d3 ann d1 d2",
             edge.grpc_port
         );
         let mut shop = tool("python");
-        succeed(
-            shop.arg(root().join("examples/shop.py"))
+        run_ok(
+            shop.arg(repo_root().join("examples/shop.py"))
                 .args(line.split(' '))
                 .env("PYTHONPATH", ".")
                 .env("no_proxy", "127.0.0.1")
@@ -184,18 +184,18 @@ fn the_python_shop_issues_and_checks_a_card() {
 
 #[test]
 fn the_packages_hold_working_binaries_manuals_and_units_that_systemd_accepts() {
-    let library = Library::absent();
+    let library = TestLibrary::folder_only();
     let built = std::path::Path::new(binary("bitcard").get_program())
         .parent()
         .unwrap()
         .to_owned();
-    succeed(
-        Command::new(root().join("deploy/package.sh"))
+    run_ok(
+        Command::new(repo_root().join("deploy/package.sh"))
             .arg(built)
             .arg(library.folder()),
     );
     let shell = |script: &str| {
-        succeed(
+        run_ok(
             Command::new("sh")
                 .args(["-ec", script])
                 .current_dir(library.folder()),
@@ -226,7 +226,7 @@ fn the_packages_hold_working_binaries_manuals_and_units_that_systemd_accepts() {
             ""
         );
     }
-    let tree = succeed(
+    let tree = run_ok(
         Command::new(env!("CARGO"))
             .args([
                 "tree",
@@ -236,7 +236,7 @@ fn the_packages_hold_working_binaries_manuals_and_units_that_systemd_accepts() {
                 "-e",
                 "normal,build",
             ])
-            .current_dir(root()),
+            .current_dir(repo_root()),
     );
     assert!(
         tree.contains("tonic")

@@ -1,14 +1,16 @@
 //! Renewing and revoking cards.
 
 use bitcard_proto::v1::{self, card_service_client::CardServiceClient};
-use bitcard_tests::{Flow, Library, block_on, eventually};
+use bitcard_tests::{Flow, TestLibrary, block_on, eventually};
 
 #[test]
 fn an_ageing_card_is_renewed_once_however_many_enforcers_see_it() {
-    let library = Library::small("");
-    let edges = ["north", "south"].map(|name| library.edge(name, ""));
+    let library = TestLibrary::small("");
+    let edges = ["north", "south"].map(|name| library.add_edge(name, ""));
     let card = library.issue("ann d1 --lifetime 12s --site north,south --strikes 9");
-    let successors = edges.each_ref().map(|edge| edge.successor(&card, "/d1"));
+    let successors = edges
+        .each_ref()
+        .map(|edge| edge.wait_for_renewal(&card, "/d1"));
     assert_eq!(successors[0], successors[1]);
     let [old, new] = [&card, &successors[0]].map(|card| library.explain(card));
     assert!(new["expires_at"].as_u64() > old["expires_at"].as_u64());
@@ -20,12 +22,12 @@ fn an_ageing_card_is_renewed_once_however_many_enforcers_see_it() {
 
 #[test]
 fn a_reader_who_returns_with_an_expired_card_is_renewed_through_a_redirect() {
-    let library = Library::small("");
-    let (edge, link) = library.distant_edge("edge", "--leeway 0s");
+    let library = TestLibrary::small("");
+    let (edge, link) = library.add_edge_behind_link("edge", "--leeway 0s");
     let [card, lapsed] =
         ["ann", "bob"].map(|customer| library.issue(&format!("{customer} d1 --lifetime 3s")));
     library.run("customer end bob");
-    edge.comes_to_decide(&card, "/d1", "expired");
+    edge.wait_for_decision(&card, "/d1", "expired");
     let cookie = format!("bitcard={card}");
     let denied = edge.client().get(
         "/gate",
@@ -52,7 +54,7 @@ fn a_reader_who_returns_with_an_expired_card_is_renewed_through_a_redirect() {
 
 #[test]
 fn many_cards_renew_at_once_and_a_bad_one_stops_no_other() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     let [ann, bob] = ["ann d1", "bob d2"].map(|order| library.issue(order));
     let output = library
         .command(&format!("card renew {ann} {} {bob}", crate::tampered(&ann)))
@@ -68,8 +70,8 @@ fn many_cards_renew_at_once_and_a_bad_one_stops_no_other() {
 
 #[test]
 fn a_revoked_card_closes_everywhere_with_its_line_and_never_renews() {
-    let library = Library::small("");
-    let edges = ["north", "south"].map(|name| library.edge(name, ""));
+    let library = TestLibrary::small("");
+    let edges = ["north", "south"].map(|name| library.add_edge(name, ""));
     let (first, other) = (library.issue("ann d1"), library.issue("ann"));
     let second = library.run(&format!("card renew {first}"));
     let decisions = |card: &str| edges.each_ref().map(|edge| edge.decide(card, "/d1"));
@@ -81,7 +83,7 @@ fn a_revoked_card_closes_everywhere_with_its_line_and_never_renews() {
             ["revoked", "revoked"],
             "a warm cache still denies"
         );
-        library.refuses(&format!("card renew {card}"), "revoked");
+        library.assert_refuses(&format!("card renew {card}"), "revoked");
         assert_eq!(
             edges[0].client().browse(card, "/.bitcard/renew").card(),
             None
@@ -100,7 +102,7 @@ fn a_revoked_card_closes_everywhere_with_its_line_and_never_renews() {
 
 #[test]
 fn a_leak_limit_turns_no_reader_away_whose_order_is_much_the_same_and_fails_no_canary_for_them() {
-    let library = Library::small("--max-leak 1%");
+    let library = TestLibrary::small("--max-leak 1%");
     let card = library.issue("ann d50 d51 d52 d53 d54 d55");
     library.run("epoch rollout --bits 2 --objective expected");
     library.run("epoch rollout --bits 3 --objective expected --canary 100%");
@@ -108,12 +110,12 @@ fn a_leak_limit_turns_no_reader_away_whose_order_is_much_the_same_and_fails_no_c
     let renewed = library.run(&format!("card renew {card}"));
     assert_eq!(library.json("status")["rollout"]["phase"], "canary");
     library.run("customer set ann --add d1 --add d2 --add d3");
-    library.refuses(&format!("card renew {renewed}"), "leak limit");
+    library.assert_refuses(&format!("card renew {renewed}"), "leak limit");
 }
 
 #[test]
 fn a_shop_that_stops_reading_its_answers_holds_up_no_other() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     let order: Vec<_> = (0..100).map(|number| format!("d{number}")).collect();
     let request = move |number: u32| {
         let request = v1::IssueRequest {

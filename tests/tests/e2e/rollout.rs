@@ -9,22 +9,22 @@ use std::{
 };
 
 use bitcard_proto::v1::{self, stream_service_client::StreamServiceClient};
-use bitcard_tests::{Flow, Library, Stop, block_on, data, eventually};
+use bitcard_tests::{Flow, StopOnDrop, TestLibrary, block_on, data, eventually};
 use serde_json::json;
 
 use crate::each;
 
-fn states(library: &Library) -> serde_json::Value {
+fn states(library: &TestLibrary) -> serde_json::Value {
     each(&library.json("epoch list")["epochs"], "state")
 }
 
 #[test]
 fn paid_means_open() {
     let all = data::orders(&data::read(data::shared("epub/orders.csv")));
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     library.import(&data::csv(&all));
     library.run("epoch rollout --bits 64");
-    let edges = ["north", "south", "west"].map(|name| library.edge(name, ""));
+    let edges = ["north", "south", "west"].map(|name| library.add_edge(name, ""));
     let orders = data::sample(&all, 40);
     let paths = |customer: &String| {
         orders[customer]
@@ -43,7 +43,7 @@ fn paid_means_open() {
     issue();
     let (stopped, rounds) = (AtomicBool::new(false), AtomicU64::new(0));
     thread::scope(|scope| {
-        let _stop = Stop(&stopped);
+        let _stop = StopOnDrop(&stopped);
         let readers = scope.spawn(|| {
             let mut clients = edges.each_ref().map(bitcard_tests::Edge::client);
             while !stopped.load(Relaxed) {
@@ -91,8 +91,8 @@ fn paid_means_open() {
 
 #[test]
 fn an_epoch_goes_through_its_whole_life() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     let old = library.issue("ann d1");
     library.run("epoch plan --bits 8 --objective expected");
     let diff = library.json("epoch diff");
@@ -111,8 +111,8 @@ fn an_epoch_goes_through_its_whole_life() {
     assert_eq!(states(&library), json!(["draining", "active"]));
 
     let newer = library.issue("cy d1");
-    library.refuses("epoch retire 1", "--force");
-    library.refuses("epoch retire 2 --force", "active");
+    library.assert_refuses("epoch retire 1", "--force");
+    library.assert_refuses("epoch retire 2 --force", "active");
     library.run("epoch rollback");
     assert_eq!(
         (states(&library), &library.json("status")["replanning"]),
@@ -122,20 +122,23 @@ fn an_epoch_goes_through_its_whole_life() {
         [&old, &newer].map(|card| edge.decide(card, "/d1")),
         ["open", "open"]
     );
-    assert_eq!(library.explain(&edge.successor(&newer, "/d1"))["epoch"], 1);
+    assert_eq!(
+        library.explain(&edge.wait_for_renewal(&newer, "/d1"))["epoch"],
+        1
+    );
     library.run("epoch retire 2 --force");
     assert_eq!(library.json("epoch plan")["id"], 3);
 }
 
 #[test]
 fn activation_waits_for_an_offline_enforcer_and_survives_a_restart() {
-    let mut library = Library::small("");
-    let (edge, link) = library.distant_edge("far", "");
+    let mut library = TestLibrary::small("");
+    let (edge, link) = library.add_edge_behind_link("far", "");
     link.set(Flow::Cut);
     eventually("it is offline", || {
-        library.report("far")["connected"] == false
+        library.enforcer_status("far")["connected"] == false
     });
-    library.refuses("epoch rollout --wait 1s", "far (offline)");
+    library.assert_refuses("epoch rollout --wait 1s", "far (offline)");
     library.members[0].restart();
     assert_eq!(states(&library), json!(["active", "staged"]));
     link.set(Flow::Open);
@@ -143,7 +146,7 @@ fn activation_waits_for_an_offline_enforcer_and_survives_a_restart() {
 
     link.set(Flow::Cut);
     eventually("it is offline", || {
-        library.report("far")["connected"] == false
+        library.enforcer_status("far")["connected"] == false
     });
     assert_eq!(
         each(
@@ -156,13 +159,13 @@ fn activation_waits_for_an_offline_enforcer_and_survives_a_restart() {
     let answer = edge.client().check(&card, "/d1").unwrap();
     assert_eq!((answer.status, answer.reason()), (503, "behind"));
     link.set(Flow::Open);
-    edge.comes_to_decide(&card, "/d1", "open");
+    edge.wait_for_decision(&card, "/d1", "open");
 }
 
 #[test]
 fn a_canary_is_a_share_of_customers_and_ordinary_denials_do_not_fail_it() {
-    let library = Library::small("");
-    let edge = library.edge("edge", "");
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
     library.run("epoch rollout --canary 30%");
     let cards = library.issue_all(
         &(0..300)
@@ -192,13 +195,13 @@ fn a_canary_is_a_share_of_customers_and_ordinary_denials_do_not_fail_it() {
 
 #[test]
 fn a_canary_rolls_back_when_an_enforcer_refuses_it_or_its_cards_cannot_be_issued() {
-    let library = Library::small("--max-leak 20%");
-    let _edge = library.edge("strict", "--max-card-length 500");
-    library.refuses(
+    let library = TestLibrary::small("--max-leak 20%");
+    let _edge = library.add_edge("strict", "--max-card-length 500");
+    library.assert_refuses(
         "epoch rollout --bits 4096 --canary 50%",
         "enforcer \"strict\" refused it",
     );
-    library.refuses(
+    library.assert_refuses(
         "epoch rollout --bits 4096 --wait 1s",
         "strict (refused: its cards have up to",
     );
@@ -215,7 +218,7 @@ fn a_canary_rolls_back_when_an_enforcer_refuses_it_or_its_cards_cannot_be_issued
 
 #[test]
 fn a_canary_rolls_back_when_a_paid_document_is_denied() {
-    let library = Library::small("");
+    let library = TestLibrary::small("");
     library.run("epoch rollout --canary 100%");
     let id = library.json("card issue --customer ann d7")["card_id"]
         .as_str()
@@ -247,12 +250,12 @@ fn a_canary_rolls_back_when_a_paid_document_is_denied() {
         futures_util::StreamExt::chain(report, tokio_stream::pending()),
     ))
     .unwrap();
-    library.refuses("epoch watch", "its paid document \"d7\"");
+    library.assert_refuses("epoch watch", "its paid document \"d7\"");
 }
 
 #[test]
 fn drift_is_shown_and_sets_off_replanning() {
-    let library = Library::empty("--replan-drift 20%");
+    let library = TestLibrary::empty("--replan-drift 20%");
     let orders = |first: usize, count: usize| {
         (0..count)
             .map(|who| {
@@ -287,7 +290,7 @@ fn drift_is_shown_and_sets_off_replanning() {
 
 #[test]
 fn a_schedule_replans_until_live_epochs_reach_their_cap() {
-    let library = Library::small("--replan-every 1s --max-live-epochs 3");
+    let library = TestLibrary::small("--replan-every 1s --max-live-epochs 3");
     eventually("re-planning waits", || {
         library.issue("ann d1");
         let status = library.json("status");
@@ -297,7 +300,7 @@ fn a_schedule_replans_until_live_epochs_reach_their_cap() {
 
 #[test]
 fn planning_blocks_no_issuing_and_ends_with_its_caller() {
-    let library = Library::empty("");
+    let library = TestLibrary::empty("");
     let orders = (0..4000_usize).map(|who| {
         (
             format!("c{who}"),

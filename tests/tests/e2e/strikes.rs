@@ -1,12 +1,12 @@
 //! "t strikes and you are out."
 
 use bitcard_proto::v1::{CheckManyRequest, check_service_client::CheckServiceClient};
-use bitcard_tests::{Flow, Library, block_on, eventually};
+use bitcard_tests::{Flow, TestLibrary, block_on, eventually};
 use serde_json::json;
 
 use crate::each;
 
-fn wait_for_strikes(library: &Library, customer: &str, documents: serde_json::Value) {
+fn wait_for_strikes(library: &TestLibrary, customer: &str, documents: serde_json::Value) {
     eventually(&format!("the strikes are {documents}"), || {
         each(
             &library.json(&format!("customer show {customer}"))["struck"],
@@ -17,8 +17,8 @@ fn wait_for_strikes(library: &Library, customer: &str, documents: serde_json::Va
 
 #[test]
 fn strikes_add_up_across_enforcers_restarts_and_renewals_until_a_pardon() {
-    let mut library = Library::small("");
-    let mut edges = ["north", "south"].map(|name| library.edge(name, ""));
+    let mut library = TestLibrary::small("");
+    let mut edges = ["north", "south"].map(|name| library.add_edge(name, ""));
     let receipt = library.json("card issue --customer ann d1 d2 d3 d4 --strikes 1+50%");
     assert_eq!(
         json!([receipt["strike_limit"], receipt["documents"]]),
@@ -37,8 +37,8 @@ fn strikes_add_up_across_enforcers_restarts_and_renewals_until_a_pardon() {
     edges[0].decide(&renewed, "/d12");
     edges
         .iter()
-        .for_each(|edge| edge.comes_to_decide(card, "/d1", "struck-out"));
-    library.refuses(&format!("card renew {renewed}"), "strike");
+        .for_each(|edge| edge.wait_for_decision(card, "/d1", "struck-out"));
+    library.assert_refuses(&format!("card renew {renewed}"), "strike");
 
     library.run("customer pardon ann");
     edges.iter().for_each(|edge| {
@@ -52,9 +52,12 @@ fn strikes_add_up_across_enforcers_restarts_and_renewals_until_a_pardon() {
 
 #[test]
 fn only_a_readers_own_request_for_a_priced_document_is_a_strike() {
-    let library = Library::small("");
-    let (edge, shadow) = (library.edge("edge", ""), library.edge("shadow", "--shadow"));
-    let (behind, link) = library.distant_edge("behind", "");
+    let library = TestLibrary::small("");
+    let (edge, shadow) = (
+        library.add_edge("edge", ""),
+        library.add_edge("shadow", "--shadow"),
+    );
+    let (behind, link) = library.add_edge_behind_link("behind", "");
     link.set(Flow::Cut);
     library.run("catalog add new --wait 0s");
     library.run("catalog remove d9 --wait 0s");
@@ -120,8 +123,11 @@ fn only_a_readers_own_request_for_a_priced_document_is_a_strike() {
 
 #[test]
 fn an_enforcer_that_is_cut_off_applies_the_limit_and_reports_once() {
-    let library = Library::small("");
-    let (near, (mut far, link)) = (library.edge("near", ""), library.distant_edge("far", ""));
+    let library = TestLibrary::small("");
+    let (near, (mut far, link)) = (
+        library.add_edge("near", ""),
+        library.add_edge_behind_link("far", ""),
+    );
     let card = library.issue("ann d1 --strikes 2");
     link.set(Flow::Cut);
     assert_eq!(
@@ -136,7 +142,7 @@ fn an_enforcer_that_is_cut_off_applies_the_limit_and_reports_once() {
         ["struck-out", "open"]
     );
     link.set(Flow::Open);
-    near.comes_to_decide(&card, "/d1", "struck-out");
+    near.wait_for_decision(&card, "/d1", "struck-out");
 
     // As if the confirmation had been lost: the same strikes are sent again, after a pardon.
     library.run("customer pardon ann");
@@ -153,9 +159,9 @@ fn an_enforcer_that_is_cut_off_applies_the_limit_and_reports_once() {
 
 #[test]
 fn strikes_lapse() {
-    let library = Library::small("--strike-window 4s");
+    let library = TestLibrary::small("--strike-window 4s");
     let (edge, card) = (
-        library.edge("edge", ""),
+        library.add_edge("edge", ""),
         library.issue("ann d1 --strikes 2"),
     );
     edge.decide(&card, "/d2");
