@@ -1,4 +1,7 @@
-//! The harness of the tests and benchmarks: real processes on loopback, which end with the test that started them.
+//! The harness of the end-to-end tests and the benchmarks.
+//!
+//! It runs real processes on loopback, and each ends with the test that started it. A test usually
+//! begins with a [`TestLibrary`], adds an [`Edge`] to it, and asks the edge about a card.
 #![allow(
     clippy::expect_used,
     clippy::panic,
@@ -6,29 +9,23 @@
     reason = "a harness fails by panicking"
 )]
 
+mod card;
 pub mod data;
 mod edge;
 pub mod faults;
 pub mod http;
+pub mod json;
 mod library;
 mod link;
+mod member;
 mod process;
 pub mod proxy;
 mod wait;
 
-pub use edge::Edge;
-pub use library::{MemberProcess, TestLibrary};
+pub use card::{cookie, tampered};
+pub use edge::{Edge, check_service};
+pub use library::TestLibrary;
 pub use link::{Flow, TcpLink};
+pub use member::MemberProcess;
 pub use process::{Process, binary, free_port, repo_root, run_ok, tool};
 pub use wait::{StopOnDrop, block_on, eventually, poll_until};
-
-/// The same card with a bit of its signature changed.
-pub fn tampered(card: &str) -> String {
-    let at = card.len() - 20;
-    format!(
-        "{}{}{}",
-        &card[..at],
-        if &card[at..=at] == "A" { "B" } else { "A" },
-        &card[at + 1..]
-    )
-}

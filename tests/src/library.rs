@@ -11,61 +11,25 @@ use bitcard_support::client::{Connection, Context};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Edge, Process, TcpLink, binary, block_on, data, eventually, free_port, run_ok};
+use crate::{
+    data::{self, OrdersByCustomer},
+    edge::Edge,
+    json::items,
+    link::TcpLink,
+    member::MemberProcess,
+    process::{binary, free_port, run_ok},
+    wait::{block_on, eventually, poll_until},
+};
 
-/// One process of the authority.
-pub struct MemberProcess {
-    pub process: Process,
-    /// What it printed when it was ready.
-    pub ready: Value,
-    command: Command,
-    log: PathBuf,
-}
-
-impl MemberProcess {
-    pub fn start(mut command: Command, log: PathBuf) -> Self {
-        let mut process = Process::start(&mut command, log.clone());
-        Self {
-            ready: ready(&mut process),
-            process,
-            command,
-            log,
-        }
-    }
-
-    /// Kills it first, if it runs.
-    pub fn restart(&mut self) {
-        self.process.kill();
-        self.process = Process::start(&mut self.command, self.log.clone());
-        self.ready = ready(&mut self.process);
-    }
-
-    /// The port in one of the addresses that it printed.
-    pub fn port(&self, key: &str) -> u16 {
-        self.ready[key]
-            .as_str()
-            .unwrap()
-            .split([':', '/'])
-            .nth(4)
-            .unwrap()
-            .parse()
-            .unwrap()
-    }
-}
-
-fn ready(process: &mut Process) -> Value {
-    process.wait_for("it is ready", |log| {
-        log.lines()
-            .find_map(|line| serde_json::from_str(line).ok().filter(Value::is_object))
-    })
-}
-
-/// Commands run in its folder, and are given as one line that is split at spaces.
+/// A temporary folder and the authority that runs in it. Dropping it ends both.
+///
+/// Commands run in the folder. Their arguments are given as one line, which is split at spaces.
 pub struct TestLibrary {
     pub members: Vec<MemberProcess>,
     folder: TempDir,
 }
 
+/// Starting the authority and its members.
 impl TestLibrary {
     /// A folder with no library in it yet.
     pub fn folder_only() -> Self {
@@ -75,25 +39,23 @@ impl TestLibrary {
         }
     }
 
-    /// `bitcard up`.
+    /// A library that `bitcard up` serves with these arguments.
     pub fn up(arguments: &str) -> Self {
         let mut library = Self::folder_only();
         library.launch("authority", &format!("up {arguments}"));
         library
     }
 
-    /// `bitcard init` and `bitcard serve`.
+    /// A library with no documents, from `bitcard init` with these settings and `bitcard serve`.
     pub fn empty(settings: &str) -> Self {
         let mut library = Self::folder_only();
-        library.run(&format!(
-            "init --data authority {} {settings}",
-            Self::addresses()
-        ));
+        let addresses = Self::addresses();
+        library.run(&format!("init --data authority {addresses} {settings}"));
         library.launch("authority", "serve");
         library
     }
 
-    /// With an active epoch over `d0` to `d99`, so wide that a small order leaks nothing.
+    /// A library of `d0` to `d99`, whose active epoch is so wide that a small order leaks nothing.
     pub fn small(settings: &str) -> Self {
         let library = Self::empty(settings);
         library.import(&data::zipf(100));
@@ -110,178 +72,208 @@ impl TestLibrary {
         )
     }
 
-    /// Starts `serve` or `up` on a data folder.
-    pub fn launch(&mut self, data: &str, line: &str) {
-        let command = self.command(&format!("{line} --data {data} --json"));
-        self.members.push(MemberProcess::start(
-            command,
-            self.path(&format!("{data}.log")),
-        ));
+    /// Starts `serve` or `up` on a data folder, and adds the process to `members`.
+    pub fn launch(&mut self, data_folder: &str, line: &str) {
+        let command = self.command(&format!("{line} --data {data_folder} --json"));
+        let log_path = self.path(&format!("{data_folder}.log"));
+        self.members.push(MemberProcess::start(command, log_path));
     }
 
-    /// Adds a member, and waits until it votes.
+    /// Joins a member to the cluster, and waits until it votes.
+    ///
+    /// The flags must give its addresses. If there are no flags, it gets free ports.
     pub fn add_member(&mut self, flags: &str) {
-        let data = format!("member-{}", self.members.len() + 1);
+        let data_folder = format!("member-{}", self.members.len() + 1);
         let flags = if flags.is_empty() {
             Self::addresses()
         } else {
             flags.into()
         };
-        let id = self.json(&format!("cluster join --data {data} {flags}"))["member"].clone();
-        self.launch(&data, "serve");
-        let votes = |member: &Value| member["id"] == id && member["state"] == "follower";
+        let joined = self.json(&format!("cluster join --data {data_folder} {flags}"));
+        self.launch(&data_folder, "serve");
+
         eventually("the member votes", || {
-            self.json("cluster status")["members"]
-                .as_array()
-                .unwrap()
+            let status = self.json("cluster status");
+            items(&status["members"])
                 .iter()
-                .any(votes)
+                .any(|member| member["id"] == joined["member"] && member["state"] == "follower")
         });
     }
 
-    /// The leader's place among `members`.
+    /// Waits until there is a leader, and returns its index in `members`.
     pub fn leader(&self) -> usize {
-        crate::poll_until("there is a leader", || {
+        poll_until("there is a leader", || {
             let status = self.json("cluster status");
-            let leads =
-                |member: &&Value| member["state"] == "leader" && member["reachable"] == true;
-            let leader = status["members"].as_array()?.iter().find(leads)?;
+            let leader = status["members"]
+                .as_array()?
+                .iter()
+                .find(|member| member["state"] == "leader" && member["reachable"] == true)?;
             self.members
                 .iter()
                 .position(|member| member.ready["authority"] == leader["address"])
         })
     }
+}
 
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.folder.path().join(name)
-    }
-
+/// The files in the folder.
+impl TestLibrary {
     pub fn folder(&self) -> &Path {
         self.folder.path()
     }
 
-    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        fs::write(self.path(name), content).unwrap();
+    /// The path of a file in the folder.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder().join(name)
     }
 
+    /// Writes a file, and makes the folders that lead to it.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+
+    /// Reads a file as text, replacing whatever is not UTF-8.
     pub fn read(&self, name: &str) -> String {
         String::from_utf8_lossy(&fs::read(self.path(name)).unwrap()).into()
     }
 
+    /// Reads a TOML file.
+    pub fn read_toml(&self, name: &str) -> toml::Table {
+        self.read(name).parse().unwrap()
+    }
+}
+
+/// Using the authority, through the command line or gRPC.
+impl TestLibrary {
+    /// A `bitcard` command that acts as the admin.
     pub fn command(&self, line: &str) -> Command {
         let mut command = binary("bitcard");
         command
             .current_dir(self.folder())
-            .args(line.split_whitespace());
-        // The wait is long so that a busy machine fails no test. Enforcers that are offline are not waited for.
-        command
+            .args(line.split_whitespace())
             .env("BITCARD_CONTEXT", "authority/context.toml")
+            // The wait is long so that a busy machine fails no test. Enforcers that are offline
+            // are not waited for.
             .env("BITCARD_WAIT", "60s")
             .env("BITCARD_LOG", "trace");
         command
     }
 
+    /// Runs a command that must succeed, and returns what it printed.
     #[track_caller]
     pub fn run(&self, line: &str) -> String {
         run_ok(&mut self.command(line))
     }
 
+    /// Runs a command that must succeed with `--json`, and returns what it printed.
     #[track_caller]
     pub fn json(&self, line: &str) -> Value {
         serde_json::from_str(&self.run(&format!("{line} --json"))).unwrap()
     }
 
-    /// Asserts that the command fails, and names this cause.
+    /// Asserts that a command fails, and that it names this cause.
     #[track_caller]
     pub fn assert_refuses(&self, line: &str, cause: &str) {
         let output = self.command(line).output().unwrap();
-        let said = String::from_utf8_lossy(&output.stderr);
+        let stderr = String::from_utf8_lossy(&output.stderr);
         assert!(
             matches!(output.status.code(), Some(1 | 2)),
-            "`{line}` ended with {}: {said}",
+            "`{line}` ended with {}: {stderr}",
             output.status
         );
         assert!(
-            said.contains(cause),
-            "`{line}` should name {cause:?}, and said: {said}"
+            stderr.contains(cause),
+            "`{line}` should name {cause:?}, and said: {stderr}"
         );
     }
 
+    /// Writes the text to `import.csv`, and imports that.
     #[track_caller]
     pub fn import(&self, csv: &str) -> Value {
         self.write("import.csv", csv);
         self.json("catalog import import.csv")
     }
 
-    /// The line starts with the customer.
+    /// Issues a card and returns it. The line holds the customer, then any documents and flags.
     #[track_caller]
     pub fn issue(&self, line: &str) -> String {
         self.run(&format!("card issue --customer {line}"))
     }
 
-    /// Each customer's card.
-    pub fn issue_all(&self, orders: &data::OrdersByCustomer) -> BTreeMap<String, String> {
+    /// Issues a card for each order, and returns the cards by customer.
+    pub fn issue_all(&self, orders: &OrdersByCustomer) -> BTreeMap<String, String> {
         self.write("wanted.csv", data::csv(orders));
-        let cards = self.run("card issue --orders wanted.csv");
+        let printed = self.run("card issue --orders wanted.csv");
+
+        let mut cards = BTreeMap::new();
+        for row in printed.lines().skip(1) {
+            let (customer, card) = row.split_once(',').unwrap();
+            cards.insert(customer.into(), card.into());
+        }
         cards
-            .lines()
-            .skip(1)
-            .map(|line| line.split_once(',').unwrap())
-            .map(|(who, card)| (who.into(), card.into()))
-            .collect()
     }
 
+    /// Renews a card, and returns its successor.
+    #[track_caller]
+    pub fn renew(&self, card: &str) -> String {
+        self.run(&format!("card renew {card}"))
+    }
+
+    /// What `card explain` says of a card.
     #[track_caller]
     pub fn explain(&self, card: &str) -> Value {
         self.json(&format!("card explain {card}"))
     }
 
-    /// Enrols an enforcer at a site of the same name, starts it, and waits until it is ready.
-    pub fn add_edge(&self, name: &str, flags: &str) -> Edge {
+    /// The admin's context.
+    pub fn context(&self) -> Context {
+        bitcard_support::settings::read(&self.path("authority/context.toml")).unwrap()
+    }
+
+    /// Connects to the authority as the admin.
+    pub fn connect(&self) -> Connection {
+        block_on(self.context().connect()).unwrap()
+    }
+}
+
+/// The library's enforcers.
+impl TestLibrary {
+    /// Enrols an enforcer at a site of the same name, and writes its settings to `NAME.toml`.
+    pub fn enrol(&self, name: &str) {
         self.run(&format!(
             "enforcer add {name} --site {name} --out {name}.toml"
         ));
+    }
+
+    /// Enrols an enforcer, starts it, and waits until it is ready.
+    pub fn add_edge(&self, name: &str, flags: &str) -> Edge {
+        self.enrol(name);
         let edge = Edge::start(self.folder(), name, flags);
         edge.wait_until_ready();
         edge
     }
 
-    /// The same, with its stream through a link that can fail.
+    /// Adds an enforcer that reaches the first member through a link which the test can break.
     pub fn add_edge_behind_link(&self, name: &str, flags: &str) -> (Edge, TcpLink) {
         let link = TcpLink::to(self.members[0].port("authority"));
-        (
-            self.add_edge(name, &format!("--authority {} {flags}", link.url())),
-            link,
-        )
+        let edge = self.add_edge(name, &format!("--authority {} {flags}", link.url()));
+        (edge, link)
     }
 
     /// What the authority knows of an enforcer.
     pub fn enforcer_status(&self, name: &str) -> Value {
-        let all = self.json("enforcer list");
-        all["enforcers"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .find(|enforcer| enforcer["name"] == name)
-            .unwrap()
-            .clone()
+        let list = self.json("enforcer list");
+        let enforcers = items(&list["enforcers"]);
+        let enforcer = enforcers.iter().find(|enforcer| enforcer["name"] == name);
+        enforcer.unwrap().clone()
     }
 
-    /// Waits until the enforcer holds the authority's revision and state hash.
+    /// Waits until the enforcer is connected, and holds the authority's revision and state hash.
     pub fn wait_until_current(&self, name: &str) {
         eventually("the enforcer is current", || {
-            let report = self.enforcer_status(name);
-            report["connected"] == true && report["current"] == true
+            let status = self.enforcer_status(name);
+            status["connected"] == true && status["current"] == true
         });
-    }
-
-    pub fn context(&self) -> Context {
-        bitcard_support::settings::read(&self.path("authority/context.toml")).unwrap()
-    }
-
-    /// As the admin.
-    pub fn connect(&self) -> Connection {
-        block_on(self.context().connect()).unwrap()
     }
 }

@@ -2,8 +2,14 @@
 
 use std::{fs, path::Path};
 
-use crate::{Process, free_port, http::HttpClient, repo_root, tool};
+use crate::{
+    edge::Edge,
+    http::HttpClient,
+    process::{Process, free_port, repo_root, tool},
+    wait::eventually,
+};
 
+/// A proxy that `deploy/` has files for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ProxyKind {
     Nginx,
@@ -12,121 +18,176 @@ pub enum ProxyKind {
     Envoy,
 }
 
+impl ProxyKind {
+    /// The proxy's files, as paths within `deploy/`.
+    fn files(self) -> &'static [&'static str] {
+        match self {
+            Self::Nginx => &["nginx/bitcard.conf"],
+            Self::Caddy => &["caddy/Caddyfile"],
+            Self::Traefik => &["traefik/traefik.yml", "traefik/routes.yml"],
+            Self::Envoy => &["envoy/envoy.yaml"],
+        }
+    }
+}
+
+/// The ports that take the place of the fixed ones in `deploy/`.
+struct ProxyPorts {
+    proxy: u16,
+    origin: u16,
+    enforcer_http: u16,
+    enforcer_grpc: u16,
+}
+
+impl ProxyPorts {
+    /// Replaces each whole number in the text that is one of the fixed ports.
+    ///
+    /// It makes one pass, so that a new port is not changed again if it holds an old one's digits.
+    fn replace_in(&self, text: &str) -> String {
+        let is_separator = |c: char| !c.is_ascii_digit();
+        let mut replaced = String::new();
+        for piece in text.split_inclusive(is_separator) {
+            let digits = piece.trim_end_matches(is_separator);
+            match self.replacement(digits) {
+                Some(port) => replaced += &piece.replace(digits, &port.to_string()),
+                None => replaced += piece,
+            }
+        }
+        replaced
+    }
+
+    fn replacement(&self, number: &str) -> Option<u16> {
+        match number {
+            "8080" => Some(self.proxy),
+            "8000" => Some(self.origin),
+            "7402" => Some(self.enforcer_http),
+            "7403" => Some(self.enforcer_grpc),
+            _ => None,
+        }
+    }
+}
+
+/// Copies a file of `deploy/` into the folder, with the test's ports and no system paths.
+fn copy_adapted(file: &str, ports: &ProxyPorts, folder: &Path) {
+    let source = repo_root().join("deploy").join(file);
+    let text = ports
+        .replace_in(&fs::read_to_string(&source).unwrap())
+        .replace("/var/cache/bitcard-nginx", "cache")
+        .replace("/var/log/nginx/bitcard.log", "/dev/stdout");
+    fs::write(folder.join(source.file_name().unwrap()), text).unwrap();
+}
+
+/// A running web server: a proxy that asks an enforcer, an origin or a cache.
 pub struct Proxy {
     pub process: Process,
     pub port: u16,
 }
 
 impl Proxy {
-    /// `enforcer` is its HTTP port and its gRPC port.
-    pub fn start(kind: ProxyKind, folder: &Path, enforcer: [u16; 2], origin: u16) -> Self {
-        let (port, folder) = (free_port(), folder.join(format!("{kind:?}")));
+    /// Starts a proxy that asks the edge about each request, and passes allowed ones to the origin.
+    pub fn start(kind: ProxyKind, folder: &Path, edge: &Edge, origin_port: u16) -> Self {
+        let port = free_port();
+        let ports = ProxyPorts {
+            proxy: port,
+            origin: origin_port,
+            enforcer_http: edge.port,
+            enforcer_grpc: edge.grpc_port,
+        };
+        let folder = folder.join(format!("{kind:?}"));
         fs::create_dir_all(&folder).unwrap();
-        let adapt = |file: &str| {
-            let text = fs::read_to_string(repo_root().join("deploy").join(file)).unwrap();
-            let ports = [
-                ("8080", port),
-                ("8000", origin),
-                ("7402", enforcer[0]),
-                ("7403", enforcer[1]),
-            ];
-            let word = |word: &str| {
-                let digits = word.trim_end_matches(|c: char| !c.is_ascii_digit());
-                ports
-                    .iter()
-                    .find(|port| port.0 == digits)
-                    .map_or(word.into(), |(old, new)| {
-                        word.replace(old, &new.to_string())
-                    })
-            };
-            let text: String = text
-                .split_inclusive(|c: char| !c.is_ascii_digit())
-                .map(word)
-                .collect();
-            let text = text
-                .replace("/var/cache/bitcard-nginx", "cache")
-                .replace("/var/log/nginx/bitcard.log", "/dev/stdout");
-            fs::write(folder.join(Path::new(file).file_name().unwrap()), text).unwrap();
-        };
-        let (program, arguments, files): (_, _, &[_]) = match kind {
-            ProxyKind::Nginx => {
-                adapt("nginx/bitcard.conf");
-                return Self::nginx(&folder, port, "include bitcard.conf;");
+        for file in kind.files() {
+            copy_adapted(file, &ports, &folder);
+        }
+
+        match kind {
+            ProxyKind::Nginx => Self::nginx(&folder, port, "include bitcard.conf;"),
+            ProxyKind::Caddy => Self::launch("caddy", "run --config Caddyfile", &folder, port),
+            ProxyKind::Traefik => {
+                Self::launch("traefik", "--configFile traefik.yml", &folder, port)
             }
-            ProxyKind::Caddy => ("caddy", "run --config Caddyfile", &["caddy/Caddyfile"]),
-            ProxyKind::Traefik => (
-                "traefik",
-                "--configFile traefik.yml",
-                &["traefik/traefik.yml", "traefik/routes.yml"],
-            ),
-            ProxyKind::Envoy => (
-                "envoy",
-                "-c envoy.yaml --disable-hot-restart --concurrency 1 --file-flush-interval-msec 50",
-                &["envoy/envoy.yaml"],
-            ),
-        };
-        files.iter().for_each(|file| adapt(file));
+            ProxyKind::Envoy => {
+                let arguments = "-c envoy.yaml --disable-hot-restart --concurrency 1 \
+                                 --file-flush-interval-msec 50";
+                Self::launch("envoy", arguments, &folder, port)
+            }
+        }
+    }
+
+    /// Runs a proxy in the folder that has its files, and waits until it routes requests.
+    fn launch(program: &str, arguments: &str, folder: &Path, port: u16) -> Self {
         let mut command = tool(program);
         command
             .args(arguments.split(' '))
-            .current_dir(&folder)
-            .env("XDG_DATA_HOME", &folder)
-            .env("XDG_CONFIG_HOME", &folder);
+            .current_dir(folder)
+            .env("XDG_DATA_HOME", folder)
+            .env("XDG_CONFIG_HOME", folder);
         let mut process = Process::start(&mut command, folder.join("log"));
         process.wait_for_port(port);
+
         // Traefik listens before it has its routes.
-        crate::eventually("the proxy has its routes", || {
+        eventually("the proxy has its routes", || {
             HttpClient::new(port).get("/", &[]).status != 404
         });
         Self { process, port }
     }
 
-    /// One process of nginx, with this in its `http` block, which must listen on the port.
+    /// Starts one process of nginx with this in its `http` block, which must listen on the port.
     pub fn nginx(folder: &Path, port: u16, http: &str) -> Self {
-        fs::create_dir_all(folder).unwrap();
-        let temporary: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+        let temporary_paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|kind| format!("{kind}_temp_path {kind};"))
             .concat();
-        let user = if rustix::process::geteuid().is_root() {
-            "user root;"
-        } else {
-            ""
-        };
-        let main = format!(
-            "{user} daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {temporary} {http} }}"
+        let is_root = rustix::process::geteuid().is_root();
+        let user = if is_root { "user root;" } else { "" };
+        let configuration = format!(
+            "{user} daemon off; master_process off; pid pid; events {{}} \
+             http {{ access_log off; {temporary_paths} {http} }}"
         );
-        fs::write(folder.join("nginx.conf"), main).unwrap();
+        fs::create_dir_all(folder).unwrap();
+        fs::write(folder.join("nginx.conf"), configuration).unwrap();
+
         let mut command = tool("nginx");
-        let mut process = Process::start(
-            command
-                .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
-                .arg(folder),
-            folder.join("log"),
-        );
+        command
+            .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
+            .arg(folder);
+        let mut process = Process::start(&mut command, folder.join("log"));
         process.wait_for_port(port);
         Self { process, port }
     }
 
-    /// Serves the files of `www` in the folder. It lets caches keep them, and says what it saw of the request.
+    /// Starts an origin that serves the files of `www` in the folder, and lets caches keep them.
+    ///
+    /// Its header `Origin-Visit` differs for each request that reaches it. `Origin-Saw` repeats
+    /// that request's `Cookie`, `Authorization` and `Bitcard-Customer`, with `|` between them.
     pub fn origin(folder: &Path) -> Self {
         let port = free_port();
         let server = format!(
-            "server {{ listen 127.0.0.1:{port}; root ../www; large_client_header_buffers 4 32k; add_header Cache-Control max-age=600;
-             add_header Origin-Visit $request_id; add_header Origin-Saw \"$http_cookie|$http_authorization|$http_bitcard_customer\"; }}"
+            r#"server {{
+                listen 127.0.0.1:{port};
+                root ../www;
+                large_client_header_buffers 4 32k;
+                add_header Cache-Control max-age=600;
+                add_header Origin-Visit $request_id;
+                add_header Origin-Saw "$http_cookie|$http_authorization|$http_bitcard_customer";
+            }}"#
         );
         Self::nginx(&folder.join("origin"), port, &server)
     }
 
-    /// A shared cache in front of a port. It keeps whatever it is not told not to.
+    /// Starts a shared cache in front of a port. It keeps whatever it is not told not to.
     pub fn cache(folder: &Path, upstream: u16) -> Self {
         let port = free_port();
         let server = format!(
-            "proxy_cache_path cache keys_zone=all:1m; server {{ listen 127.0.0.1:{port}; proxy_cache all; proxy_cache_valid any 10m;
-             location / {{ proxy_http_version 1.1; proxy_pass http://127.0.0.1:{upstream}; }} }}"
+            "proxy_cache_path cache keys_zone=all:1m;
+            server {{
+                listen 127.0.0.1:{port};
+                proxy_cache all;
+                proxy_cache_valid any 10m;
+                location / {{ proxy_http_version 1.1; proxy_pass http://127.0.0.1:{upstream}; }}
+            }}"
         );
         Self::nginx(&folder.join(format!("cache-{port}")), port, &server)
     }
 
+    /// A new client of its port.
     pub fn client(&self) -> HttpClient {
         HttpClient::new(self.port)
     }

@@ -1,4 +1,8 @@
-//! The processes and links under test, and what is done to them.
+//! The faults: which are drawn from the seed, and how each begins and ends.
+//!
+//! Faults come in rounds. A round begins up to three at once, each on a different process, lets
+//! them last for a while, mends them all, and rests. The order of the draws is what makes a seed
+//! repeat its schedule.
 
 use std::{thread, time::Duration};
 
@@ -6,179 +10,181 @@ use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 use rustix::process::Signal;
 
-use super::workload::Workload;
-use crate::{Edge, Flow, Process, TcpLink, TestLibrary, data, free_port, http::HttpClient};
+use super::{deployment::Deployment, recorder::Recorder};
+use crate::{link::Flow, process::Process};
 
-pub(super) const DOCUMENTS: usize = 300;
+/// How many faults a round draws. In this list and the next two, a repeated entry is likelier.
+const ROUND_SIZES: [usize; 5] = [1, 1, 2, 2, 3];
 
-pub(super) struct Fleet {
-    pub(super) edges: Vec<Edge>,
-    pub(super) library: TestLibrary,
-    /// The other members reach each member through one, and each enforcer has one to every member.
-    inbound: Vec<TcpLink>,
-    streams: Vec<Vec<TcpLink>>,
-}
+const FAULT_KINDS: [FaultKind; 8] = [
+    FaultKind::Kill,
+    FaultKind::Kill,
+    FaultKind::Terminate,
+    FaultKind::Pause,
+    FaultKind::Isolate(Flow::Cut),
+    FaultKind::Isolate(Flow::Stalled),
+    FaultKind::BlockInbound(Flow::Cut),
+    FaultKind::BlockInbound(Flow::Stalled),
+];
 
+/// How long a round lasts. The longest outlasts an election and the limit on silence.
+const ROUND_MILLISECONDS: [u64; 8] = [50, 300, 1000, 1000, 2500, 2500, 2500, 9000];
+
+/// The process that a fault strikes, by its index in the deployment.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Victim {
     Member(usize),
     Enforcer(usize),
 }
 
+/// What a fault does to its victim.
 #[derive(Clone, Copy, Debug)]
-enum Harm {
+enum FaultKind {
     Kill,
     Terminate,
     Pause,
-    /// Every link from it and to it.
+    /// Breaks a member's links to and from the other members, or an enforcer's links to them all.
     Isolate(Flow),
-    /// It can call, and cannot be called.
-    Deafen(Flow),
+    /// Lets a member call the others, but not be called by them. It isolates an enforcer.
+    BlockInbound(Flow),
 }
 
-impl Fleet {
-    pub(super) fn start() -> Self {
-        let ports = [(); 3].map(|()| free_port());
-        let (mut library, inbound) = (
-            TestLibrary::folder_only(),
-            Vec::from(ports.map(TcpLink::to)),
-        );
-        let flags = |at: usize| {
-            format!(
-                "--listen 127.0.0.1:{} --console-listen 127.0.0.1:{} --advertise {}",
-                ports[at],
-                free_port(),
-                inbound[at].url()
-            )
-        };
-        library.run(&format!("init --data authority {}", flags(0)));
-        library.launch("authority", "serve");
-        library.import(&data::zipf(DOCUMENTS));
-        library.run("epoch rollout --bits 16");
-        (1..3).for_each(|at| library.add_member(&flags(at)));
-        let streams: Vec<Vec<_>> = (0..3).map(|_| ports.map(TcpLink::to).into()).collect();
-        let edge = |(at, links): (usize, &Vec<TcpLink>)| {
-            let urls: Vec<_> = links
-                .iter()
-                .cycle()
-                .skip(at)
-                .take(3)
-                .map(TcpLink::url)
-                .collect();
-            library.add_edge(
-                &format!("edge-{at}"),
-                &format!("--authority {}", urls.join(",")),
-            )
-        };
-        Self {
-            edges: streams.iter().enumerate().map(edge).collect(),
-            library,
-            inbound,
-            streams,
+/// One fault of a round.
+#[derive(Clone, Copy)]
+struct InjectedFault {
+    victim: Victim,
+    kind: FaultKind,
+}
+
+/// Runs rounds until there have been at least so many faults. All are mended when it returns.
+pub(super) fn run(deployment: &mut Deployment, recorder: &Recorder, seed: u64, faults: usize) {
+    let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+    let mut done = 0;
+    while done < faults {
+        let round = draw_round(deployment, rng);
+        let duration = Duration::from_millis(*ROUND_MILLISECONDS.choose(rng).unwrap());
+
+        for fault in &round {
+            let description = format!("{:?} {:?} for {duration:?}", fault.kind, fault.victim);
+            recorder.history().faults.push(description);
+            fault.begin(deployment, recorder);
+        }
+        thread::sleep(duration);
+        for fault in &round {
+            fault.end(deployment, recorder);
+        }
+
+        thread::sleep(Duration::from_millis(rng.random_range(0..2000)));
+        done += round.len();
+    }
+}
+
+/// Draws the faults of one round. A second fault for the same victim is left out.
+fn draw_round(deployment: &Deployment, rng: &mut impl Rng) -> Vec<InjectedFault> {
+    let size = *ROUND_SIZES.choose(rng).unwrap();
+    let mut round: Vec<InjectedFault> = Vec::new();
+    for _ in 0..size {
+        let victim = draw_victim(deployment, rng);
+        let kind = *FAULT_KINDS.choose(rng).unwrap();
+        if round.iter().all(|fault| fault.victim != victim) {
+            round.push(InjectedFault { victim, kind });
         }
     }
+    round
+}
 
-    pub(super) fn suffer(&mut self, seed: u64, faults: usize, workload: &Workload) {
-        use Flow::{Cut, Stalled};
-        use Harm::{Deafen, Isolate, Kill, Pause, Terminate};
-        let (rng, mut done) = (&mut ChaCha8Rng::seed_from_u64(seed), 0);
-        while done < faults {
-            let mut round = Vec::new();
-            for _ in 0..*[1, 1, 2, 2, 3].choose(rng).unwrap() {
-                let victim = match (rng.random_range(0..3), rng.random_range(0..3)) {
-                    (0, at) => Victim::Enforcer(at),
-                    (1, at) => Victim::Member(at),
-                    (_, at) => Victim::Member(self.leader().unwrap_or(at)),
-                };
-                let harm = *[
-                    Kill,
-                    Kill,
-                    Terminate,
-                    Pause,
-                    Isolate(Cut),
-                    Isolate(Stalled),
-                    Deafen(Cut),
-                    Deafen(Stalled),
-                ]
-                .choose(rng)
-                .unwrap();
-                if round.iter().all(|&(other, _)| other != victim) {
-                    round.push((victim, harm));
-                }
-            }
-            // The longest outlasts an election and the limit on silence.
-            let lasts = Duration::from_millis(
-                *[50, 300, 1000, 1000, 2500, 2500, 2500, 9000]
-                    .choose(rng)
-                    .unwrap(),
-            );
-            for &(victim, harm) in &round {
-                workload.note_fault(format!("{harm:?} {victim:?} for {lasts:?}"));
-                self.set(victim, harm, true, workload);
-            }
-            thread::sleep(lasts);
-            round
-                .iter()
-                .for_each(|&(victim, harm)| self.set(victim, harm, false, workload));
-            thread::sleep(Duration::from_millis(rng.random_range(0..2000)));
-            done += round.len();
-        }
+/// Draws an enforcer, any member or the leader, each a third of the time.
+fn draw_victim(deployment: &Deployment, rng: &mut impl Rng) -> Victim {
+    let choice = rng.random_range(0..3);
+    let index = rng.random_range(0..3);
+    match choice {
+        0 => Victim::Enforcer(index),
+        1 => Victim::Member(index),
+        _ => Victim::Member(deployment.leader().unwrap_or(index)),
     }
+}
 
-    fn leader(&self) -> Option<usize> {
-        self.library.members.iter().position(|member| {
-            let mut client = HttpClient::new(member.port("console_url"));
-            client.timeout = Duration::from_millis(500);
-            client
-                .send("GET", b"/metrics", &[], "")
-                .is_ok_and(|page| page.body.contains("bitcard_authority_leader 1"))
-        })
-    }
-
-    fn process(&mut self, victim: Victim) -> &mut Process {
-        match victim {
-            Victim::Member(at) => &mut self.library.members[at].process,
-            Victim::Enforcer(at) => &mut self.edges[at].process,
-        }
-    }
-
-    /// Begins a fault, or ends it.
-    fn set(&mut self, victim: Victim, harm: Harm, begin: bool, workload: &Workload) {
+impl InjectedFault {
+    fn begin(self, deployment: &mut Deployment, recorder: &Recorder) {
+        let victim = self.victim;
         assert!(
-            !begin || self.process(victim).is_running(),
+            victim.process(deployment).is_running(),
             "{victim:?} has died by itself"
         );
-        let disturb = || {
-            if let (Victim::Enforcer(at), Harm::Kill | Harm::Terminate | Harm::Pause) =
-                (victim, harm)
-            {
-                workload.disturb(at);
+        self.toggle_disturbance(recorder);
+
+        match self.kind {
+            FaultKind::Kill => victim.process(deployment).kill(),
+            FaultKind::Terminate => {
+                let status = victim.process(deployment).terminate();
+                assert!(status.success());
             }
-        };
-        begin.then(disturb);
-        match (harm, victim) {
-            (Harm::Kill, _) if begin => self.process(victim).kill(),
-            (Harm::Terminate, _) if begin => assert!(self.process(victim).terminate().success()),
-            (Harm::Kill | Harm::Terminate, Victim::Member(at)) => {
-                self.library.members[at].restart()
-            }
-            (Harm::Kill | Harm::Terminate, Victim::Enforcer(at)) => self.edges[at].restart(),
-            (Harm::Pause, _) => {
-                self.process(victim)
-                    .signal(if begin { Signal::STOP } else { Signal::CONT })
-            }
-            (Harm::Isolate(flow) | Harm::Deafen(flow), _) => {
-                let flow = if begin { flow } else { Flow::Open };
-                match victim {
-                    Victim::Enforcer(at) => self.streams[at].iter().for_each(|link| link.set(flow)),
-                    Victim::Member(at) => self.inbound[at].set(flow),
-                }
-                if let (Harm::Isolate(_), Victim::Member(_)) = (harm, victim) {
-                    let id = self.process(victim).id();
-                    self.inbound.iter().for_each(|link| link.set_for(id, flow));
+            FaultKind::Pause => victim.process(deployment).signal(Signal::STOP),
+            FaultKind::Isolate(flow) => victim.set_all_links(deployment, flow),
+            FaultKind::BlockInbound(flow) => victim.set_own_links(deployment, flow),
+        }
+    }
+
+    fn end(self, deployment: &mut Deployment, recorder: &Recorder) {
+        let victim = self.victim;
+        match self.kind {
+            FaultKind::Kill | FaultKind::Terminate => victim.restart(deployment),
+            FaultKind::Pause => victim.process(deployment).signal(Signal::CONT),
+            FaultKind::Isolate(_) => victim.set_all_links(deployment, Flow::Open),
+            FaultKind::BlockInbound(_) => victim.set_own_links(deployment, Flow::Open),
+        }
+
+        self.toggle_disturbance(recorder);
+    }
+
+    /// Tells the recorder of a fault that excuses an enforcer from answering. A broken link is no
+    /// excuse.
+    fn toggle_disturbance(self, recorder: &Recorder) {
+        let stops_process = matches!(
+            self.kind,
+            FaultKind::Kill | FaultKind::Terminate | FaultKind::Pause
+        );
+        if stops_process && let Victim::Enforcer(enforcer) = self.victim {
+            recorder.toggle_disturbance(enforcer);
+        }
+    }
+}
+
+impl Victim {
+    fn process(self, deployment: &mut Deployment) -> &mut Process {
+        match self {
+            Self::Member(index) => &mut deployment.library.members[index].process,
+            Self::Enforcer(index) => &mut deployment.edges[index].process,
+        }
+    }
+
+    fn restart(self, deployment: &mut Deployment) {
+        match self {
+            Self::Member(index) => deployment.library.members[index].restart(),
+            Self::Enforcer(index) => deployment.edges[index].restart(),
+        }
+    }
+
+    /// Sets the link that leads to a member, or the links that lead from an enforcer.
+    fn set_own_links(self, deployment: &Deployment, flow: Flow) {
+        match self {
+            Self::Member(index) => deployment.member_links[index].set(flow),
+            Self::Enforcer(index) => {
+                for link in &deployment.enforcer_links[index] {
+                    link.set(flow);
                 }
             }
         }
-        (!begin).then(disturb);
+    }
+
+    /// Sets the victim's own links, and also a member's connections through those of the others.
+    fn set_all_links(self, deployment: &Deployment, flow: Flow) {
+        self.set_own_links(deployment, flow);
+        if let Self::Member(index) = self {
+            let process_id = deployment.library.members[index].process.id();
+            for link in &deployment.member_links {
+                link.set_for_process(process_id, flow);
+            }
+        }
     }
 }

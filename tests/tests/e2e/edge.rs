@@ -252,7 +252,7 @@ fn requests_are_told_apart_however_they_arrive_and_a_body_is_never_taken_for_one
             .chunks(piece)
             .for_each(|bytes| _ = socket.write_all(bytes));
         let mut answers = BufReader::new(socket);
-        std::iter::from_fn(|| HttpResponse::read(&mut answers, true).ok())
+        std::iter::from_fn(|| HttpResponse::read(&mut answers).ok())
             .map(|answer| answer.status)
             .collect::<Vec<_>>()
     };
@@ -313,7 +313,7 @@ fn sigterm_lets_a_request_finish_and_has_a_deadline() {
                 b"GET /healthz HTTP/1.1\r\n\r\nGET /check HTTP/1.1\r\nX-Forwarded-Uri: /d1\r\n",
             )
             .unwrap();
-        assert_eq!(HttpResponse::read(&mut socket, true).unwrap().status, 200);
+        assert_eq!(HttpResponse::read(&mut socket).unwrap().status, 200);
         socket
     });
     edge.process.signal(Signal::TERM);
@@ -324,10 +324,7 @@ fn sigterm_lets_a_request_finish_and_has_a_deadline() {
         .get_mut()
         .write_all(format!("Cookie: bitcard={card}\r\n\r\n").as_bytes())
         .unwrap();
-    assert_eq!(
-        HttpResponse::read(&mut finishing, true).unwrap().status,
-        200
-    );
+    assert_eq!(HttpResponse::read(&mut finishing).unwrap().status, 200);
     assert!(
         edge.process.wait().success() && edge.process.log().contains("the time to drain is up")
     );
@@ -392,7 +389,7 @@ fn grpc_a_unix_socket_and_the_library_decide_alike() {
         )
         .unwrap();
     assert_eq!(
-        HttpResponse::read(&mut BufReader::new(socket), true)
+        HttpResponse::read(&mut BufReader::new(socket))
             .unwrap()
             .status,
         200

@@ -101,12 +101,7 @@ fn the_main_job_works_end_to_end() {
     let path = format!("/{}", orders[customer][0]);
     library.write(&format!("www{path}"), "the text");
     let origin = Proxy::origin(library.folder());
-    let nginx = Proxy::start(
-        ProxyKind::Nginx,
-        library.folder(),
-        [second.port, second.grpc_port],
-        origin.port,
-    );
+    let nginx = Proxy::start(ProxyKind::Nginx, library.folder(), &second, origin.port);
     assert_eq!(nginx.client().browse(card, &path).body, "the text");
     assert_eq!(nginx.client().get(&path, &[]).status, 401);
 

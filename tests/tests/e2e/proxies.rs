@@ -48,12 +48,7 @@ fn site(kind: ProxyKind) -> Site {
         library.add_edge("edge", "--leeway 0s"),
         Proxy::origin(library.folder()),
     );
-    let proxy = Proxy::start(
-        kind,
-        library.folder(),
-        [edge.port, edge.grpc_port],
-        origin.port,
-    );
+    let proxy = Proxy::start(kind, library.folder(), &edge, origin.port);
     Site {
         proxy,
         edge,
@@ -158,12 +153,7 @@ fn serves_readers(kind: ProxyKind) {
         [card.as_str(), "", &card].map(|card| front.client().browse(card, "/own/a.pdf").status),
         [200, 401, 200]
     );
-    let caching = Proxy::start(
-        kind,
-        &library.path("caching"),
-        [edge.port, edge.grpc_port],
-        behind.port,
-    );
+    let caching = Proxy::start(kind, &library.path("caching"), &edge, behind.port);
     let [first, second, denied] =
         [card.as_str(), &card, ""].map(|card| caching.client().browse(card, "/own/a.pdf"));
     assert_eq!(
