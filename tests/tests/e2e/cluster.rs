@@ -1,117 +1,135 @@
 //! An authority of several members.
 
-use bitcard_tests::{Edge, TestLibrary, data, eventually};
+use std::env;
+
+use bitcard_tests::{
+    Edge, TestLibrary, data, eventually, faults,
+    json::{items, pluck, string},
+};
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::each;
-
-fn three(settings: &str) -> TestLibrary {
+/// A small library of three members, which all have these settings.
+fn three_members(settings: &str) -> TestLibrary {
     let mut library = TestLibrary::small(settings);
-    (0..2).for_each(|_| library.add_member(&format!("{} {settings}", TestLibrary::addresses())));
+    for _ in 0..2 {
+        library.add_member(&format!("{} {settings}", TestLibrary::addresses()));
+    }
     library
 }
 
+/// Waits until all members are reachable, and have applied the same commands to the same effect.
 fn wait_until_all_agree(library: &TestLibrary) {
     eventually("the members agree", || {
         let status = library.json("cluster status");
-        let members = status["members"].as_array().unwrap();
-        members.iter().all(|one| {
-            one["reachable"] == true
-                && ["state_hash", "commands"]
-                    .iter()
-                    .all(|key| one[key] == members[0][key])
+        let members = items(&status["members"]);
+        members.iter().all(|member| {
+            member["reachable"] == true
+                && member["state_hash"] == members[0]["state_hash"]
+                && member["commands"] == members[0]["commands"]
         })
     });
 }
 
-fn edge_on(library: &TestLibrary, name: &str, member: usize) -> Edge {
-    library.add_edge(
-        name,
-        &format!(
-            "--authority {}",
-            library.members[member].ready["authority"].as_str().unwrap()
-        ),
-    )
+/// Adds an enforcer that knows only one member.
+fn add_edge_at_member(library: &TestLibrary, member: usize) -> Edge {
+    let address = string(&library.members[member].ready["authority"]);
+    library.add_edge("edge", &format!("--authority {address}"))
 }
 
 #[test]
 fn a_cluster_grows_to_five_and_shrinks_to_a_member_that_joined_last() {
     let mut library = TestLibrary::small("");
     let mut cards = vec![library.issue("ann d1")];
+
     for _ in 0..4 {
         library.add_member("");
         cards.push(library.issue("ann"));
     }
     let edge = library.add_edge("edge", "");
     wait_until_all_agree(&library);
+
     for id in 1..=4 {
         library.run(&format!("cluster remove {id}"));
         cards.push(library.issue("ann"));
         library.members[id - 1].process.wait();
     }
-    assert_eq!(
-        each(&library.json("cluster status")["members"], "id"),
-        json!([5])
-    );
+    let status = library.json("cluster status");
+    assert_eq!(pluck(&status["members"], "id"), json!([5]));
     library.assert_refuses("cluster remove 5", "cannot be removed");
+
     library.run("key rotate");
     cards.push(library.issue("ann"));
-    cards
-        .iter()
-        .for_each(|card| assert_eq!(edge.decide(card, "/d1"), "open"));
+    for card in &cards {
+        assert_eq!(edge.decide(card, "/d1"), "open");
+    }
 }
 
 #[test]
 fn commands_and_enforcers_fail_over_and_a_rollout_carries_on_once() {
-    let mut library = three("");
-    let (edge, mut late) = (library.add_edge("edge", ""), library.add_edge("late", ""));
+    let mut library = three_members("");
+    let edge = library.add_edge("edge", "");
+    let mut late = library.add_edge("late", "");
     late.process.kill();
     library.assert_refuses("epoch rollout --wait 1s", "late (offline)");
+
     let leader = library.leader();
     library.members[leader].process.kill();
     let card = library.issue("ann d1");
     library.run(&format!("card revoke {card}"));
     edge.wait_for_decision(&card, "/d1", "revoked");
+
     late.restart();
     assert_eq!(library.json("epoch watch")["phase"], "done");
+
     library.members[leader].restart();
     wait_until_all_agree(&library);
+    let activations = library.json("audit --query activate");
     assert_eq!(
-        each(&library.json("audit --query activate")["entries"], "detail"),
+        pluck(&activations["entries"], "detail"),
         json!(["epoch 2", "epoch 1", "key 1 signs"])
     );
 }
 
+fn active_epoch(library: &TestLibrary) -> u64 {
+    library.json("status")["active_epoch"].as_u64().unwrap()
+}
+
 #[test]
 fn a_schedule_carries_on_under_a_new_leader() {
-    let mut library = three("--replan-every 2s --max-live-epochs 64");
+    let mut library = three_members("--replan-every 2s --max-live-epochs 64");
+
     let leader = library.leader();
     library.members[leader].process.kill();
-    let active = || library.json("status")["active_epoch"].as_u64().unwrap();
-    let before = active();
-    eventually("two more epochs were rolled out", || active() >= before + 2);
+
+    let before = active_epoch(&library);
+    eventually("two more epochs were rolled out", || {
+        active_epoch(&library) >= before + 2
+    });
 }
 
 #[test]
 fn a_follower_serves_streams_and_does_not_vouch_without_a_majority() {
-    let mut library = three("");
+    let mut library = three_members("");
     let follower = (library.leader() + 1) % 3;
-    let (edge, card) = (edge_on(&library, "edge", follower), library.issue("ann d1"));
+    let edge = add_edge_at_member(&library, follower);
+    let card = library.issue("ann d1");
     library.run("epoch rollout");
     assert_eq!(edge.decide(&library.issue("bob d1"), "/d1"), "open");
-    let others = [1, 2].map(|step| (follower + step) % 3);
-    others
-        .iter()
-        .for_each(|&at| library.members[at].process.signal(Signal::STOP));
+
+    let others = [(follower + 1) % 3, (follower + 2) % 3];
+    for member in others {
+        library.members[member].process.signal(Signal::STOP);
+    }
     eventually("the policy goes stale", || {
         edge.metric("staleness_seconds") > 10.0
     });
     assert_eq!(edge.decide(&card, "/d1"), "open");
     assert_eq!(library.json("cluster status")["quorum"], false);
-    others
-        .iter()
-        .for_each(|&at| library.members[at].process.signal(Signal::CONT));
+
+    for member in others {
+        library.members[member].process.signal(Signal::CONT);
+    }
     eventually("it is fresh again", || {
         edge.metric("staleness_seconds") < 5.0
     });
@@ -119,32 +137,30 @@ fn a_follower_serves_streams_and_does_not_vouch_without_a_majority() {
 
 #[test]
 fn a_large_import_and_plan_replicate_in_pieces_and_reach_a_member_that_was_away() {
-    let mut library = three("");
+    let mut library = three_members("");
     let away = (library.leader() + 1) % 3;
     library.members[away].process.kill();
+
     library.import(&data::zipf(150_000));
     library.run("epoch rollout --objective single");
     library.members[away].restart();
     wait_until_all_agree(&library);
-    assert_eq!(
-        edge_on(&library, "edge", away).decide(&library.issue("ann d149999"), "/d149999"),
-        "open"
-    );
+
+    let edge = add_edge_at_member(&library, away);
+    let card = library.issue("ann d149999");
+    assert_eq!(edge.decide(&card, "/d149999"), "open");
+}
+
+fn number_from_environment(variable: &str) -> Option<u64> {
+    env::var(variable).ok()?.parse().ok()
 }
 
 /// `make soak` sets the two variables.
 #[test]
 fn every_guarantee_holds_under_faults() {
-    let number = |name| {
-        std::env::var(name)
-            .ok()
-            .and_then(|number| number.parse().ok())
-    };
-    println!(
-        "{}",
-        bitcard_tests::faults::run(
-            number("SEED").unwrap_or(1),
-            number("FAULTS").unwrap_or(14) as usize
-        )
-    );
+    let seed = number_from_environment("SEED").unwrap_or(1);
+    let fault_count = number_from_environment("FAULTS").unwrap_or(14);
+
+    let summary = faults::run(seed, fault_count as usize);
+    println!("{summary}");
 }

@@ -2,89 +2,113 @@
 
 use std::process::Command;
 
-use bitcard_tests::{TestLibrary, binary, free_port, http::HttpClient, repo_root, run_ok, tool};
+use bitcard_import::example;
+use bitcard_tests::{
+    TestLibrary, binary, data, free_port, http::HttpClient, json::string, repo_root, run_ok, tool,
+};
 
-/// With `SCREENSHOTS` naming a folder, it leaves a picture of every page there.
+/// With `SCREENSHOTS` naming a folder, this leaves a picture of every page there.
 #[test]
 fn an_operator_works_in_chromium() {
     let library = TestLibrary::up("");
     let edges = ["north", "south"].map(|name| library.add_edge(name, ""));
-    library.write(
-        "orders.csv",
-        bitcard_tests::data::csv(&bitcard_tests::data::orders(
-            &bitcard_import::example::generate(600, 300, 1),
-        )),
-    );
+    let orders = data::orders(&example::generate(600, 300, 1));
+    library.write("orders.csv", data::csv(&orders));
     library.run("evaluate orders.csv --bits 32,64,128,256,512 --report report.html");
-    let mut browser = tool("python");
-    browser
+
+    let mut script = tool("python");
+    script
         .arg(repo_root().join("tests/python/console.py"))
         .arg(binary("bitcard").get_program())
-        .arg(library.members[0].ready.to_string());
-    run_ok(
-        browser
-            .args(edges.iter().map(|edge| edge.port.to_string()))
-            .current_dir(library.folder()),
-    );
+        .arg(library.members[0].ready.to_string())
+        .args(edges.iter().map(|edge| edge.port.to_string()))
+        .current_dir(library.folder());
+    run_ok(&mut script);
 }
 
-struct Visitor {
+/// The paths of the forms that change something.
+const CHANGES: [&str; 9] = [
+    "/plan",
+    "/stage",
+    "/canary",
+    "/activate",
+    "/rollback",
+    "/resume",
+    "/issue",
+    "/revoke",
+    "/pardon",
+];
+
+/// Someone who is signed in to the console.
+struct ConsoleUser {
     client: HttpClient,
+    /// The `Cookie` header that names the session.
     cookie: String,
+    /// The secret that the session's own forms carry.
     csrf: String,
 }
 
-fn sign_in(library: &TestLibrary, token: &str) -> Visitor {
-    let mut client = HttpClient::new(library.members[0].port("console_url"));
-    let answer = client
-        .send("POST", b"/sign-in", &[], &format!("token={token}"))
-        .unwrap();
-    assert!(
-        answer.status == 303
-            && answer
-                .header("set-cookie")
-                .contains("; HttpOnly; SameSite=")
-    );
-    let cookie = answer
-        .header("set-cookie")
-        .split(';')
-        .next()
-        .unwrap()
-        .to_owned();
-    let page = client.get("/", &[("Cookie", &cookie)]);
-    assert!(
-        page.header("content-security-policy")
-            .starts_with("default-src 'none'")
-    );
-    let csrf = page
-        .body
-        .split("name=\"csrf\" value=\"")
-        .nth(1)
-        .unwrap()
-        .split('"')
-        .next()
-        .unwrap()
-        .into();
-    Visitor {
-        client,
-        cookie,
-        csrf,
+impl ConsoleUser {
+    fn sign_in(library: &TestLibrary, token: &str) -> Self {
+        let mut client = HttpClient::new(library.members[0].port("console_url"));
+        let answer = client.post("/sign-in", &[], &format!("token={token}"));
+        let set_cookie = answer.header("set-cookie");
+        assert_eq!(answer.status, 303);
+        assert!(set_cookie.contains("; HttpOnly; SameSite="));
+        let cookie = set_cookie.split(';').next().unwrap().to_owned();
+
+        let page = client.get("/", &[("Cookie", &cookie)]);
+        let policy = page.header("content-security-policy");
+        assert!(policy.starts_with("default-src 'none'"));
+        let (_, from_csrf) = page.body.split_once("name=\"csrf\" value=\"").unwrap();
+        let csrf = from_csrf.split('"').next().unwrap().to_owned();
+
+        Self {
+            client,
+            cookie,
+            csrf,
+        }
+    }
+
+    /// Fetches a page in this session, and returns the status.
+    fn get(&mut self, target: &str) -> u16 {
+        self.client.get(target, &[("Cookie", &self.cookie)]).status
+    }
+
+    /// Sends a form as the session's own page would, and returns the status.
+    fn submit(&mut self, path: &str) -> u16 {
+        self.post(path, &[], &self.csrf.clone())
+    }
+
+    /// Sends a form in this session with any headers and any secret, and returns the status.
+    fn post(&mut self, path: &str, headers: &[(&str, &str)], csrf: &str) -> u16 {
+        let form = format!("csrf={csrf}&epoch=2&bits=8&share=1&customer=ann");
+        let headers = [headers, &[("Cookie", &self.cookie)]].concat();
+        self.client.post(path, &headers, &form).status
     }
 }
 
-impl Visitor {
-    fn post(&mut self, path: &str, headers: &[(&str, &str)], csrf: &str) -> u16 {
-        let form = format!("csrf={csrf}&epoch=2&bits=8&share=1&customer=ann");
-        self.client
-            .send(
-                "POST",
-                path.as_bytes(),
-                &[headers, &[("Cookie", &self.cookie)]].concat(),
-                &form,
-            )
-            .unwrap()
-            .status
-    }
+/// Asks for one change in every improper way, and asserts that each `POST` is refused.
+fn try_improper_requests(path: &str, viewer: &mut ConsoleUser, admin: &mut ConsoleUser) {
+    let csrf = admin.csrf.clone();
+
+    // The role is lacking.
+    assert_eq!(viewer.submit(path), 403, "{path}");
+
+    // The form is not the session's own.
+    assert_eq!(admin.post(path, &[], ""), 403, "{path}");
+    assert_eq!(admin.post(path, &[], &viewer.csrf), 403, "{path}");
+    let other_origin = [("Origin", "https://example.org")];
+    assert_eq!(admin.post(path, &other_origin, &csrf), 403, "{path}");
+    let sibling_site = [("Sec-Fetch-Site", "same-site")];
+    assert_eq!(admin.post(path, &sibling_site, &csrf), 403, "{path}");
+
+    // The session is lacking.
+    let answer = admin.client.post(path, &[], &format!("csrf={csrf}"));
+    assert_eq!(answer.status, 401, "{path}");
+
+    // Whatever a `GET` is answered, the audit log must show that it changed nothing.
+    admin.get(&format!("{path}?epoch=2&bits=8&customer=ann&csrf={csrf}"));
 }
 
 #[test]
@@ -92,115 +116,64 @@ fn no_change_is_made_without_the_role_the_session_and_its_own_form() {
     let library = TestLibrary::small("");
     library.issue("ann d1");
     library.run("epoch plan");
-    let token = |line: &str| library.json(line)["token"].as_str().unwrap().to_owned();
-    let (mut viewer, mut admin) = (
-        sign_in(&library, &token("token create desk --role viewer")),
-        sign_in(&library, &library.context().token.0),
-    );
-    let (enforcer, before) = (
-        token("enforcer add edge --site edge"),
-        library.json("audit"),
-    );
-    for path in [
-        "/plan",
-        "/stage",
-        "/canary",
-        "/activate",
-        "/rollback",
-        "/resume",
-        "/issue",
-        "/revoke",
-        "/pardon",
-    ] {
-        let [viewers, admins] = [viewer.csrf.clone(), admin.csrf.clone()];
-        assert_eq!(viewer.post(path, &[], &viewers), 403, "{path}");
-        assert_eq!(
-            [admin.post(path, &[], ""), admin.post(path, &[], &viewers)],
-            [403, 403],
-            "{path}"
-        );
-        assert_eq!(
-            admin.post(path, &[("Origin", "https://example.org")], &admins),
-            403,
-            "{path}"
-        );
-        assert_eq!(
-            admin.post(path, &[("Sec-Fetch-Site", "same-site")], &admins),
-            403,
-            "{path}"
-        );
-        assert_eq!(
-            admin
-                .client
-                .send("POST", path.as_bytes(), &[], &format!("csrf={admins}"))
-                .unwrap()
-                .status,
-            401,
-            "{path}"
-        );
-        admin.client.get(
-            &format!("{path}?epoch=2&bits=8&customer=ann&csrf={admins}"),
-            &[("Cookie", &admin.cookie)],
-        );
-    }
-    assert_eq!(library.json("audit"), before);
-    assert_eq!(admin.post("/stage", &[], &admin.csrf.clone()), 303);
-    assert_eq!(
-        admin
-            .client
-            .send("POST", b"/sign-in", &[], &format!("token={enforcer}"))
-            .unwrap()
-            .status,
-        401
-    );
-    assert_eq!(
-        admin
-            .client
-            .get("/metrics", &[("Host", "example.org:80")])
-            .status,
-        401
-    );
+    let viewer_token = string(&library.json("token create desk --role viewer")["token"]);
+    let mut viewer = ConsoleUser::sign_in(&library, &viewer_token);
+    let mut admin = ConsoleUser::sign_in(&library, &library.context().token.0);
+    let enforcer_token = string(&library.json("enforcer add edge --site edge")["token"]);
 
-    library.run("token revoke desk");
-    assert_eq!(admin.post("/sign-out", &[], &admin.csrf.clone()), 303);
-    for mut visitor in [viewer, admin] {
-        assert_eq!(
-            visitor
-                .client
-                .get("/audit", &[("Cookie", &visitor.cookie)])
-                .status,
-            401
-        );
+    let audit_before = library.json("audit");
+    for path in CHANGES {
+        try_improper_requests(path, &mut viewer, &mut admin);
     }
+    assert_eq!(library.json("audit"), audit_before);
+    assert_eq!(admin.submit("/stage"), 303);
+
+    let form = format!("token={enforcer_token}");
+    assert_eq!(admin.client.post("/sign-in", &[], &form).status, 401);
+    let foreign_host = [("Host", "example.org:80")];
+    assert_eq!(admin.client.get("/metrics", &foreign_host).status, 401);
+
+    // A session ends with its token, or when its user signs out.
+    library.run("token revoke desk");
+    assert_eq!(admin.submit("/sign-out"), 303);
+    assert_eq!(viewer.get("/audit"), 401);
+    assert_eq!(admin.get("/audit"), 401);
+}
+
+/// Fetches a path over TLS, trusting `ca.pem`, and returns the response with its headers.
+fn curl(library: &TestLibrary, port: u16, path: &str, flags: &[&str]) -> String {
+    let url = format!("https://127.0.0.1:{port}{path}");
+    let mut command = Command::new("curl");
+    command
+        .args(["-si", "--noproxy", "*", "--cacert", "ca.pem", &url])
+        .args(flags)
+        .current_dir(library.folder());
+    run_ok(&mut command)
 }
 
 #[test]
 fn beyond_loopback_the_console_has_tls_and_its_metrics_need_a_token() {
-    let (mut library, port) = (TestLibrary::folder_only(), free_port());
+    let mut library = TestLibrary::folder_only();
+    let port = free_port();
     library.run(&format!(
         "init --data authority --listen 127.0.0.1:{} --console-listen 0.0.0.0:{port}",
         free_port()
     ));
     library.launch("authority", "serve");
-    assert!(HttpClient::new(port).send("GET", b"/", &[], "").is_err());
+
+    let without_tls = HttpClient::new(port).send("GET", b"/", &[], "");
+    assert!(without_tls.is_err());
+
     let context = library.context();
     library.write("ca.pem", &context.ca);
-    let curl = |path: &str, more: &[&str]| {
-        let url = format!("https://127.0.0.1:{port}{path}");
-        run_ok(
-            Command::new("curl")
-                .args(["-si", "--noproxy", "*", "--cacert", "ca.pem", &url])
-                .args(more)
-                .current_dir(library.folder()),
-        )
-    };
-    assert!(curl("/metrics", &[]).starts_with("HTTP/1.1 401"));
-    assert!(
-        curl(
-            "/metrics",
-            &["-H", &format!("Authorization: Bearer {}", context.token.0)]
-        )
-        .contains("bitcard_authority_quorum 1")
-    );
-    assert!(curl("/sign-in", &["-d", &format!("token={}", context.token.0)]).contains("; Secure"));
+    let anonymous = curl(&library, port, "/metrics", &[]);
+    assert!(anonymous.starts_with("HTTP/1.1 401"));
+
+    let authorization = format!("Authorization: Bearer {}", context.token.0);
+    let metrics = curl(&library, port, "/metrics", &["-H", &authorization]);
+    assert!(metrics.contains("bitcard_authority_quorum 1"));
+
+    let form = format!("token={}", context.token.0);
+    let signed_in = curl(&library, port, "/sign-in", &["-d", &form]);
+    assert!(signed_in.contains("; Secure"));
 }

@@ -1,17 +1,17 @@
-//! "t strikes and you are out."
+//! Strikes: a customer who asks for too many documents that are not on the card is shut out.
 
-use bitcard_proto::v1::{CheckManyRequest, check_service_client::CheckServiceClient};
-use bitcard_tests::{Flow, TestLibrary, block_on, eventually};
+use bitcard_proto::v1::CheckManyRequest;
+use bitcard_tests::{
+    Edge, Flow, TestLibrary, block_on, check_service, cookie, eventually, json::pluck,
+};
 use serde_json::json;
 
-use crate::each;
-
-fn wait_for_strikes(library: &TestLibrary, customer: &str, documents: serde_json::Value) {
-    eventually(&format!("the strikes are {documents}"), || {
-        each(
-            &library.json(&format!("customer show {customer}"))["struck"],
-            "document",
-        ) == documents
+/// Waits until the authority holds strikes against the customer for exactly these documents.
+fn wait_for_strikes(library: &TestLibrary, customer: &str, documents: &[&str]) {
+    let expected = json!(documents);
+    eventually(&format!("the strikes are {expected}"), || {
+        let shown = library.json(&format!("customer show {customer}"));
+        pluck(&shown["struck"], "document") == expected
     });
 }
 
@@ -20,52 +20,40 @@ fn strikes_add_up_across_enforcers_restarts_and_renewals_until_a_pardon() {
     let mut library = TestLibrary::small("");
     let mut edges = ["north", "south"].map(|name| library.add_edge(name, ""));
     let receipt = library.json("card issue --customer ann d1 d2 d3 d4 --strikes 1+50%");
-    assert_eq!(
-        json!([receipt["strike_limit"], receipt["documents"]]),
-        json!([3, ["d1", "d2", "d3", "d4"]])
-    );
+    assert_eq!(receipt["strike_limit"], json!(3));
+    assert_eq!(receipt["documents"], json!(["d1", "d2", "d3", "d4"]));
     let card = receipt["card"].as_str().unwrap();
-    edges
-        .iter()
-        .for_each(|edge| assert_eq!(edge.decide(card, "/d10"), "not-on-card"));
+
+    // One document is one strike, however many enforcers deny it.
+    for edge in &edges {
+        assert_eq!(edge.decide(card, "/d10"), "not-on-card");
+    }
     edges[1].decide(card, "/d11");
-    wait_for_strikes(&library, "ann", json!(["d11", "d10"]));
+    wait_for_strikes(&library, "ann", &["d11", "d10"]);
+
     library.members[0].restart();
     edges[0].restart();
-    let renewed = library.run(&format!("card renew {card}"));
+    let renewed = library.renew(card);
     assert_eq!(edges[0].decide(&renewed, "/d1"), "open");
+
     edges[0].decide(&renewed, "/d12");
-    edges
-        .iter()
-        .for_each(|edge| edge.wait_for_decision(card, "/d1", "struck-out"));
+    for edge in &edges {
+        edge.wait_for_decision(card, "/d1", "struck-out");
+    }
     library.assert_refuses(&format!("card renew {renewed}"), "strike");
 
     library.run("customer pardon ann");
-    edges.iter().for_each(|edge| {
-        assert_eq!(
-            [edge.decide(card, "/d13"), edge.decide(card, "/d1")],
-            ["not-on-card", "open"]
-        )
-    });
-    wait_for_strikes(&library, "ann", json!(["d13"]));
+    for edge in &edges {
+        assert_eq!(edge.decide(card, "/d13"), "not-on-card");
+        assert_eq!(edge.decide(card, "/d1"), "open");
+    }
+    wait_for_strikes(&library, "ann", &["d13"]);
 }
 
-#[test]
-fn only_a_readers_own_request_for_a_priced_document_is_a_strike() {
-    let library = TestLibrary::small("");
-    let (edge, shadow) = (
-        library.add_edge("edge", ""),
-        library.add_edge("shadow", "--shadow"),
-    );
-    let (behind, link) = library.add_edge_behind_link("behind", "");
-    link.set(Flow::Cut);
-    library.run("catalog add new --wait 0s");
-    library.run("catalog remove d9 --wait 0s");
-    let (card, lenient) = (
-        library.issue("ann d1 new --strikes 2"),
-        library.issue("bob d1"),
-    );
-    let cookie = format!("bitcard={card}");
+/// Asks for an unpaid document in the ways that a browser does without its reader's choosing.
+fn make_incidental_requests(edge: &Edge, card: &str) {
+    let cookie = cookie(card);
+    let check = [("X-Forwarded-Uri", "/d2"), ("Cookie", &cookie)];
     let incidental: [&[_]; 4] = [
         &[("Range", "bytes=0-9")],
         &[("Sec-Purpose", "prefetch")],
@@ -75,99 +63,97 @@ fn only_a_readers_own_request_for_a_priced_document_is_a_strike() {
             ("Sec-Fetch-Dest", "image"),
         ],
     ];
-    for headers in incidental {
-        assert_eq!(
-            edge.client()
-                .get(
-                    "/check",
-                    &[&[("X-Forwarded-Uri", "/d2"), ("Cookie", &cookie)], headers].concat()
-                )
-                .status,
-            403
-        );
+    for more in incidental {
+        let headers = [&check, more].concat();
+        assert_eq!(edge.client().get("/check", &headers).status, 403);
     }
-    let mut grpc = block_on(CheckServiceClient::connect(format!(
-        "http://127.0.0.1:{}",
-        edge.grpc_port
-    )))
-    .unwrap();
-    block_on(grpc.check_many(CheckManyRequest {
+}
+
+#[test]
+fn only_a_readers_own_request_for_a_priced_document_is_a_strike() {
+    let library = TestLibrary::small("");
+    let edge = library.add_edge("edge", "");
+    let shadow = library.add_edge("shadow", "--shadow");
+    let (behind, link) = library.add_edge_behind_link("behind", "");
+    link.set(Flow::Cut);
+    library.run("catalog add new --wait 0s");
+    library.run("catalog remove d9 --wait 0s");
+    let card = library.issue("ann d1 new --strikes 2");
+    let card_without_limit = library.issue("bob d1");
+
+    // None of these denials is a strike.
+    make_incidental_requests(&edge, &card);
+    let mut grpc = check_service(edge.grpc_port);
+    let batch = CheckManyRequest {
         card: card.clone(),
         targets: vec!["/d3".into(), "/d4".into()],
         host: String::new(),
-    }))
-    .unwrap();
-    assert_eq!(
-        [edge.decide(&card, "/nothing"), edge.decide(&card, "/d9")],
-        ["unknown-path", "withdrawn"]
-    );
-    assert_eq!(
-        [shadow.decide(&card, "/d5"), behind.decide(&card, "/d6")],
-        ["not-on-card", "behind"]
-    );
-    (10..20).for_each(|number| _ = edge.decide(&lenient, &format!("/d{number}")));
-    (0..5).for_each(|_| _ = edge.decide(&card, "/d7"));
-    wait_for_strikes(&library, "ann", json!(["d7"]));
-    assert_eq!(
-        [
-            shadow.metric("unreported_strikes"),
-            behind.metric("unreported_strikes")
-        ],
-        [0.0, 0.0]
-    );
-    assert_eq!(
-        [edge.decide(&card, "/d1"), edge.decide(&lenient, "/d1")],
-        ["open", "open"]
-    );
+    };
+    block_on(grpc.check_many(batch)).unwrap();
+    assert_eq!(edge.decide(&card, "/nothing"), "unknown-path");
+    assert_eq!(edge.decide(&card, "/d9"), "withdrawn");
+    assert_eq!(shadow.decide(&card, "/d5"), "not-on-card");
+    assert_eq!(behind.decide(&card, "/d6"), "behind");
+    for number in 10..20 {
+        edge.decide(&card_without_limit, &format!("/d{number}"));
+    }
+
+    // These are one strike together.
+    for _ in 0..5 {
+        edge.decide(&card, "/d7");
+    }
+
+    wait_for_strikes(&library, "ann", &["d7"]);
+    assert_eq!(shadow.metric("unreported_strikes"), 0.0);
+    assert_eq!(behind.metric("unreported_strikes"), 0.0);
+    assert_eq!(edge.decide(&card, "/d1"), "open");
+    assert_eq!(edge.decide(&card_without_limit, "/d1"), "open");
 }
 
 #[test]
 fn an_enforcer_that_is_cut_off_applies_the_limit_and_reports_once() {
     let library = TestLibrary::small("");
-    let (near, (mut far, link)) = (
-        library.add_edge("near", ""),
-        library.add_edge_behind_link("far", ""),
-    );
+    let near = library.add_edge("near", "");
+    let (mut far, link) = library.add_edge_behind_link("far", "");
     let card = library.issue("ann d1 --strikes 2");
+
     link.set(Flow::Cut);
-    assert_eq!(
-        ["/d2", "/d3", "/d1"].map(|path| far.decide(&card, path)),
-        ["not-on-card", "not-on-card", "struck-out"]
-    );
+    assert_eq!(far.decide(&card, "/d2"), "not-on-card");
+    assert_eq!(far.decide(&card, "/d3"), "not-on-card");
+    assert_eq!(far.decide(&card, "/d1"), "struck-out");
+
     assert!(far.process.terminate().success());
     let unreported = library.read("far.cache/strikes.json");
     far.restart();
-    assert_eq!(
-        [far.decide(&card, "/d1"), near.decide(&card, "/d1")],
-        ["struck-out", "open"]
-    );
+    assert_eq!(far.decide(&card, "/d1"), "struck-out");
+    assert_eq!(near.decide(&card, "/d1"), "open");
+
     link.set(Flow::Open);
     near.wait_for_decision(&card, "/d1", "struck-out");
 
-    // As if the confirmation had been lost: the same strikes are sent again, after a pardon.
+    // As if the confirmation had been lost, the same strikes are sent again after a pardon.
     library.run("customer pardon ann");
     far.process.kill();
     library.write("far.cache/strikes.json", unreported);
     far.restart();
     far.decide(&card, "/d4");
-    wait_for_strikes(&library, "ann", json!(["d4"]));
-    assert_eq!(
-        [far.decide(&card, "/d1"), near.decide(&card, "/d1")],
-        ["open", "open"]
-    );
+
+    wait_for_strikes(&library, "ann", &["d4"]);
+    assert_eq!(far.decide(&card, "/d1"), "open");
+    assert_eq!(near.decide(&card, "/d1"), "open");
 }
 
 #[test]
 fn strikes_lapse() {
     let library = TestLibrary::small("--strike-window 4s");
-    let (edge, card) = (
-        library.add_edge("edge", ""),
-        library.issue("ann d1 --strikes 2"),
-    );
+    let edge = library.add_edge("edge", "");
+    let card = library.issue("ann d1 --strikes 2");
+
     edge.decide(&card, "/d2");
-    wait_for_strikes(&library, "ann", json!(["d2"]));
-    wait_for_strikes(&library, "ann", json!([]));
+    wait_for_strikes(&library, "ann", &["d2"]);
+    wait_for_strikes(&library, "ann", &[]);
+
     edge.decide(&card, "/d3");
-    wait_for_strikes(&library, "ann", json!(["d3"]));
+    wait_for_strikes(&library, "ann", &["d3"]);
     assert_eq!(edge.decide(&card, "/d1"), "open");
 }

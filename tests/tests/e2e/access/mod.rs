@@ -1,0 +1,6 @@
+//! Credentials, roles, TLS and secrets.
+
+mod call;
+mod rotation;
+mod secrets;
+mod startup;

@@ -1,0 +1,68 @@
+//! A disk that is full, for which a limit on the size of files stands in.
+
+use std::{fs, process::Command};
+
+use bitcard_tests::{
+    MemberProcess, Process, TestLibrary, binary, data, eventually, free_port, http::HttpClient,
+};
+use serde_json::json;
+
+use super::wrapper::wrapped;
+
+/// The same command, with writes failing where a file would grow past 256 KiB.
+fn with_full_disk(inner: &Command, library: &TestLibrary) -> Command {
+    let script = "trap '' XFSZ; ulimit -f 256; exec \"$@\"";
+    wrapped(&["bash", "-c", script, "bash"], inner, library)
+}
+
+#[test]
+fn a_full_disk_gives_a_clear_error_and_loses_nothing() {
+    let mut library = TestLibrary::small("");
+    library.run("backup backup");
+    library.members[0].process.terminate();
+    let serve = with_full_disk(&library.command("serve --data authority --json"), &library);
+    library.members[0] = MemberProcess::start(serve, library.path("full-disk.log"));
+    let card = library.issue("ann d1");
+
+    library.write("large.csv", data::zipf(30_000));
+    library.assert_refuses("catalog import large.csv", "authority");
+    assert!(!library.members[0].process.wait().success());
+    assert!(library.members[0].process.log().contains("File too large"));
+
+    // With room again, the authority has what it acknowledged and none of the import.
+    library.launch("authority", "serve");
+    assert_eq!(library.explain(&card)["reason"], "open");
+    assert_eq!(library.json("status")["documents"], json!(100));
+    library.run("catalog import large.csv");
+
+    assert_failed_backup_keeps_the_last(&library);
+    assert_enforcer_goes_on_from_memory(&library, &card);
+}
+
+fn assert_failed_backup_keeps_the_last(library: &TestLibrary) {
+    let before = fs::read(library.path("backup")).unwrap();
+
+    let backup = library.command("backup backup --context authority/context.toml");
+    let output = with_full_disk(&backup, library).output().unwrap();
+
+    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot write backup"));
+    assert!(fs::read(library.path("backup")).unwrap() == before);
+}
+
+/// Asserts that an enforcer which cannot write its cache says so, and still decides.
+fn assert_enforcer_goes_on_from_memory(library: &TestLibrary, card: &str) {
+    library.enrol("edge");
+    let port = free_port();
+    let address = format!("127.0.0.1:{port}");
+    let mut enforcer = binary("bitcard-enforcer");
+    enforcer.args(["--config", "edge.toml", "--listen", &address]);
+
+    let mut command = with_full_disk(&enforcer, library);
+    let _edge = Process::start(&mut command, library.path("edge.log"));
+
+    eventually("the fault is reported", || {
+        library.enforcer_status("edge")["disk_error"] != ""
+    });
+    let answer = HttpClient::new(port).check(card, "/d1").unwrap();
+    assert_eq!(answer.status, 200);
+}
