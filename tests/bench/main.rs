@@ -1,4 +1,6 @@
-//! Every figure in `docs/benchmarks.md`. Its arguments name the parts to run; with none, all run.
+//! Measures every figure in `docs/benchmarks.md`.
+//!
+//! Its arguments name the parts to run. With none, all run.
 #![allow(
     clippy::expect_used,
     clippy::panic,
@@ -7,54 +9,62 @@
 )]
 
 mod authority;
+mod citeulike;
 mod decision;
 mod edge;
 mod figures;
+mod hash;
+mod measure;
+mod peers;
 mod planner;
 mod scale;
+mod streams;
 
-use std::path::PathBuf;
+use std::env;
 
+use crate::{figures::show, measure::ProcessorTicks};
+
+/// Each part's name on the command line, and the function that runs it.
 const PARTS: [(&str, fn()); 12] = [
     ("leak", planner::leak),
     ("planning", planner::planning),
     ("reference", planner::reference),
     ("reading", planner::reading),
-    ("hash", decision::hash),
+    ("hash", hash::hash),
     ("decision", decision::decision),
     ("http", edge::http),
     ("swap", edge::swap),
     ("issuing", authority::issuing),
-    ("streams", authority::streams),
+    ("streams", streams::streams),
     ("failover", authority::failover),
     ("scale", scale::scale),
 ];
 
-fn citeulike() -> PathBuf {
-    bitcard_tests::data::shared("citeulike-a/orders.csv")
-        .expect("the benchmarks need the citeulike-a orders")
+fn main() {
+    let wanted: Vec<_> = env::args().skip(1).collect();
+    let names = PARTS.map(|(name, _)| name);
+    for name in &wanted {
+        assert!(names.contains(&name.as_str()), "the parts are {names:?}");
+    }
+
+    for (name, part) in PARTS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            run_part(name, part);
+        }
+    }
 }
 
-fn main() {
-    let wanted: Vec<_> = std::env::args().skip(1).collect();
-    let names = PARTS.map(|part| part.0);
-    assert!(
-        wanted.iter().all(|name| names.contains(&name.as_str())),
-        "the parts are {names:?}"
+/// Runs a part, and then shows how much a busy host may have distorted its figures.
+fn run_part(name: &str, part: fn()) {
+    println!("\n{name}");
+    let before = ProcessorTicks::now();
+    part();
+    let after = ProcessorTicks::now();
+
+    let percent = 100.0 * (after.stolen - before.stolen) / (after.total - before.total);
+    show(
+        "(processor time that the host took for others)",
+        percent,
+        "%",
     );
-    for (name, run) in PARTS
-        .into_iter()
-        .filter(|part| wanted.is_empty() || wanted.iter().any(|name| name == part.0))
-    {
-        println!("\n{name}");
-        let before = figures::ticks();
-        run();
-        let [stolen, all] = [0, 1].map(|at| figures::ticks()[at] - before[at]);
-        figures::show(
-            "(processor time that the host took for others)",
-            100.0 * stolen / all,
-            "%",
-            figures::Target::None,
-        );
-    }
 }

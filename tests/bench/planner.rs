@@ -1,76 +1,73 @@
-//! Leak, planning and reading.
+//! The offline commands: how much cards leak, and how fast files are planned and read.
 
 use std::fmt::Write;
 
 use bitcard_planner::{Monitor, Orders, Problem, Settings, plan, runs};
-use bitcard_tests::{TestLibrary, data};
+use bitcard_tests::{
+    TestLibrary,
+    data::{self, OrdersByCustomer},
+};
+use serde_json::Value;
 
 use crate::{
     citeulike,
-    figures::{Target, in_turns, run, seconds, show},
+    figures::{Goal, show, show_against},
+    measure::{measure_command, median_of, seconds},
 };
 
 const GIB: f64 = (1 << 30) as f64;
 
+/// Measures the mean leak on real orders, at several widths and with several objectives.
 pub(crate) fn leak() {
-    let library = TestLibrary::folder_only();
-    let evaluate = |set: &str, flags: &str| {
-        let file = data::shared(&format!("{set}/orders.csv")).unwrap();
-        let found = library.json(&format!("evaluate {} {flags}", file.display()));
-        assert_eq!(found["missed"], 0);
-        move |pointer: &str| found.pointer(pointer).unwrap().as_f64().unwrap()
-    };
-    let limits = [500.0, 48.0, 0.35].map(Target::AtMost);
-    let widths = [256, 1024, 4096]
-        .into_iter()
-        .zip(limits)
-        .map(|(bits, limit)| ("citeulike-a", bits, limit));
-    for (set, bits, limit) in widths.chain([("epub", 16, Target::None), ("epub", 64, Target::None)])
-    {
-        let figure = evaluate(set, &format!("--bits {bits}"));
-        show(
-            format!("{set}, m = {bits}: mean leak"),
-            figure("/mean_leak"),
-            "documents",
-            limit,
-        );
-        show(
-            "  cards that leak nothing",
-            100.0 * figure("/zero_leak_share"),
-            "%",
-            Target::None,
-        );
-        for baseline in ["bloom", "paper", "equal_groups"] {
-            show(
-                format!("  {baseline}"),
-                figure(&format!("/baselines/{baseline}/mean_leak")),
-                "documents",
-                Target::None,
-            );
-        }
-    }
-    for (flags, limit) in [
-        ("--depth 1", Target::AtMost(355.0)),
-        ("--depth 1 --objective expected", Target::None),
-        ("--objective history", Target::None),
-        ("--objective expected", Target::None),
-    ] {
-        let figure = evaluate("citeulike-a", &format!("--bits 1024 {flags}"));
-        show(
-            format!("citeulike-a, m = 1024, {flags}"),
-            figure("/mean_leak"),
-            "documents",
-            limit,
-        );
-        show(
-            "  wanted documents that leak",
-            100.0 * figure("/wanted_leak_share"),
-            "%",
-            Target::None,
-        );
+    let folder = TestLibrary::folder_only();
+
+    show_leak_at_width(&folder, "citeulike-a", 256, Goal::AtMost(500.0));
+    show_leak_at_width(&folder, "citeulike-a", 1024, Goal::AtMost(48.0));
+    show_leak_at_width(&folder, "citeulike-a", 4096, Goal::AtMost(0.35));
+    show_leak_at_width(&folder, "epub", 16, Goal::None);
+    show_leak_at_width(&folder, "epub", 64, Goal::None);
+
+    show_wanted_leak(&folder, "--depth 1", Goal::AtMost(355.0));
+    show_wanted_leak(&folder, "--depth 1 --objective expected", Goal::None);
+    show_wanted_leak(&folder, "--objective history", Goal::None);
+    show_wanted_leak(&folder, "--objective expected", Goal::None);
+}
+
+/// Runs `bitcard evaluate` on a shared data set, and asserts that no paid document was missed.
+fn evaluate(folder: &TestLibrary, data_set: &str, flags: &str) -> Value {
+    let file = data::shared(&format!("{data_set}/orders.csv")).unwrap();
+    let evaluation = folder.json(&format!("evaluate {} {flags}", file.display()));
+    assert_eq!(evaluation["missed"], 0);
+    evaluation
+}
+
+fn show_leak_at_width(folder: &TestLibrary, data_set: &str, bits: u32, goal: Goal) {
+    let evaluation = evaluate(folder, data_set, &format!("--bits {bits}"));
+
+    let leak = evaluation["mean_leak"].as_f64().unwrap();
+    let what = format!("{data_set}, m = {bits}: mean leak");
+    show_against(&what, leak, "documents", goal);
+    let share = evaluation["zero_leak_share"].as_f64().unwrap();
+    show("  cards that leak nothing", 100.0 * share, "%");
+
+    for baseline in ["bloom", "paper", "equal_groups"] {
+        let leak = evaluation["baselines"][baseline]["mean_leak"].as_f64();
+        show(&format!("  {baseline}"), leak.unwrap(), "documents");
     }
 }
 
+/// Shows the leak on citeulike-a, and how much of what customers want they would get through it.
+fn show_wanted_leak(folder: &TestLibrary, flags: &str, goal: Goal) {
+    let evaluation = evaluate(folder, "citeulike-a", &format!("--bits 1024 {flags}"));
+
+    let leak = evaluation["mean_leak"].as_f64().unwrap();
+    let what = format!("citeulike-a, m = 1024, {flags}");
+    show_against(&what, leak, "documents", goal);
+    let share = evaluation["wanted_leak_share"].as_f64().unwrap();
+    show("  wanted documents that leak", 100.0 * share, "%");
+}
+
+/// Measures the planner beside the paper's plain recurrence, which must find the same optimum.
 pub(crate) fn reference() {
     let library = data::read(data::shared("citeulike-a/probabilities.csv"));
     let probabilities: Vec<_> = library
@@ -78,148 +75,158 @@ pub(crate) fn reference() {
         .iter()
         .map(|document| document.probability.unwrap())
         .collect();
-    let problem = Problem::of(
-        probabilities.iter().map(|&probability| (1.0, probability)),
-        Orders::default(),
-    );
-    let (mut fast, mut plain) = (0.0, 0.0);
+    let at_equal_prices = probabilities.iter().map(|&probability| (1.0, probability));
+    let problem = Problem::of(at_equal_prices, Orders::default());
     let settings = Settings {
         bits: 1024,
         ..Settings::default()
     };
-    let [quick] = in_turns(
-        9,
-        [&mut || seconds(|| fast = plan(&problem, &settings, &Monitor::default()).unwrap().leak)],
-    );
-    let slow = seconds(|| plain = runs::reference(runs::Model::Expected, &probabilities, 1024));
-    assert!((fast - plain).abs() < 1e-8 * plain);
+
+    let mut planner_leak = 0.0;
+    let planner_seconds = median_of(9, || {
+        seconds(|| planner_leak = plan(&problem, &settings, &Monitor::default()).unwrap().leak)
+    });
+    let mut paper_leak = 0.0;
+    let paper_seconds =
+        seconds(|| paper_leak = runs::reference(runs::Model::Expected, &probabilities, 1024));
+    assert!((planner_leak - paper_leak).abs() < 1e-8 * paper_leak);
+
     show(
         "citeulike-a, expected, m = 1024",
-        quick * 1e3,
+        planner_seconds * 1e3,
         "ms",
-        Target::None,
     );
-    show("  the paper's recurrence", slow, "s", Target::None);
-    show("  ratio", slow / quick, "x", Target::AtLeast(500.0));
+    show("  the paper's recurrence", paper_seconds, "s");
+    let ratio = paper_seconds / planner_seconds;
+    show_against("  ratio", ratio, "x", Goal::AtLeast(500.0));
 }
 
+/// Measures `bitcard plan` on large catalogues and on large histories.
 pub(crate) fn planning() {
-    let library = TestLibrary::folder_only();
-    for (documents, limit) in [(1_000_000, 2.0), (10_000_000, 30.0)] {
-        library.write("zipf.csv", data::zipf(documents));
-        for objective in ["expected", "single"] {
-            let (took, memory, plan) = run(&library.command(&format!(
-                "plan zipf.csv --bits 4096 --objective {objective} --out plan.csv"
-            )));
-            show(
-                format!(
-                    "Zipf, {documents} documents, {objective}, optimal: {}",
-                    plan["optimal"]
-                ),
-                took,
-                "s",
-                Target::AtMost(limit),
-            );
-            show("  memory", memory / GIB, "GiB", Target::AtMost(2.0));
-        }
+    let folder = TestLibrary::folder_only();
+    show_zipf_plans(&folder, 1_000_000, Goal::AtMost(2.0));
+    show_zipf_plans(&folder, 10_000_000, Goal::AtMost(30.0));
+    show_history_plans(&folder);
+}
+
+fn show_zipf_plans(folder: &TestLibrary, documents: usize, goal_in_seconds: Goal) {
+    folder.write("zipf.csv", data::zipf(documents));
+    for objective in ["expected", "single"] {
+        let line = format!("plan zipf.csv --bits 4096 --objective {objective} --out plan.csv");
+        let cost = measure_command(&folder.command(&line));
+
+        let optimal = &cost.printed["optimal"];
+        let what = format!("Zipf, {documents} documents, {objective}, optimal: {optimal}");
+        show_against(&what, cost.seconds, "s", goal_in_seconds);
+        show_against("  memory", cost.peak_bytes / GIB, "GiB", Goal::AtMost(2.0));
     }
-    // Ten copies that share no document, and ten times the customers on the same documents.
-    let orders = data::orders(&data::read(Some(citeulike())));
-    let copies = |name: &str, own_documents: bool| {
-        let mut rows = String::from("customer,document\n");
-        for (copy, (customer, order)) in
-            (0..10).flat_map(|copy| orders.iter().map(move |order| (copy, order)))
-        {
-            order.iter().for_each(|id| {
-                _ = writeln!(
-                    rows,
-                    "{copy}-{customer},{}-{id}",
-                    if own_documents { copy } else { 0 }
-                )
-            });
-        }
-        library.write(name, rows);
-    };
-    copies("wider.csv", true);
-    copies("denser.csv", false);
-    let history = |file: &str| run(&library.command(&format!("plan {file} --bits 1024"))).0;
-    let [once] = in_turns(3, [&mut || history(citeulike().to_str().unwrap())]);
-    show(
+}
+
+fn show_history_plans(folder: &TestLibrary) {
+    let orders = citeulike::orders();
+    folder.write("wider.csv", ten_copies(&orders, CopiedDocuments::Own));
+    folder.write("denser.csv", ten_copies(&orders, CopiedDocuments::Shared));
+    let time_plan =
+        |file: &str| measure_command(&folder.command(&format!("plan {file} --bits 1024"))).seconds;
+
+    let once = median_of(3, || time_plan(citeulike::path().to_str().unwrap()));
+    show_against(
         "citeulike-a, history, m = 1024",
         once,
         "s",
-        Target::AtMost(5.0),
+        Goal::AtMost(5.0),
     );
-    show(
+
+    let growth = Goal::AtMost(15.0);
+    let wider = time_plan("wider.csv") / once;
+    show_against(
         "  ten times the customers and documents",
-        history("wider.csv") / once,
+        wider,
         "x",
-        Target::AtMost(15.0),
+        growth,
     );
-    show(
-        "  ten times the customers",
-        history("denser.csv") / once,
-        "x",
-        Target::AtMost(15.0),
-    );
+    let denser = time_plan("denser.csv") / once;
+    show_against("  ten times the customers", denser, "x", growth);
 }
 
-pub(crate) fn reading() {
-    type Row = fn(usize) -> String;
-    let kinds: [(&str, &str, Row); 5] = [
-        ("a catalogue", "document,count,price\n", |at| {
-            format!("d{at},{},{}.50", at % 1000, at % 90)
-        }),
-        (
-            "a catalogue with paths and titles",
-            "doi,path,title\n",
-            |at| format!("10.5555/{at},/doi/10.5555/{at},On the number {at}"),
-        ),
-        ("orders", "customer,document\n", |at| {
-            format!("c{},d{}", at / 40, at * 7919 % 1_000_003)
-        }),
-        ("orders as JSON Lines", "", |at| {
-            format!(
-                r#"{{"customer":"c{}","document":"d{}"}}"#,
-                at / 40,
-                at * 7919 % 1_000_003
-            )
-        }),
-        ("an access log", "", |at| {
-            format!(
-                r#"192.0.2.1 - c{} [01/Mar/2026:10:00:00 +0000] "GET /d{} HTTP/1.1" 200 512"#,
-                at / 40,
-                at * 7919 % 1_000_003
-            )
-        }),
-    ];
-    let library = TestLibrary::folder_only();
-    for (kind, header, row) in kinds {
-        library.write(
-            "rows",
-            (0..10_000_000).fold(header.to_owned(), |text, at| text + &row(at) + "\n"),
-        );
-        let (took, memory, _) = run(&library.command("inspect rows"));
-        let bare = seconds(|| {
-            csv::ReaderBuilder::new()
-                .flexible(true)
-                .from_path(library.path("rows"))
-                .unwrap()
-                .into_records()
-                .count()
-        });
-        show(
-            format!("10M rows of {kind}"),
-            took,
-            "s",
-            Target::AtMost(15.0),
-        );
-        show(
-            "  beside the csv crate only splitting them",
-            took / bare,
-            "x",
-            Target::None,
-        );
-        show("  memory", memory / GIB, "GiB", Target::None);
+/// Whether each copy of a set of orders has documents of its own, or all have the same.
+#[derive(Clone, Copy)]
+enum CopiedDocuments {
+    Own,
+    Shared,
+}
+
+/// A CSV file with ten copies of every order, each for a customer of its own.
+fn ten_copies(orders: &OrdersByCustomer, documents: CopiedDocuments) -> String {
+    let mut rows = String::from("customer,document\n");
+    for copy in 0..10 {
+        let document_copy = match documents {
+            CopiedDocuments::Own => copy,
+            CopiedDocuments::Shared => 0,
+        };
+        for (customer, order) in orders {
+            for id in order {
+                writeln!(rows, "{copy}-{customer},{document_copy}-{id}").unwrap();
+            }
+        }
     }
+    rows
+}
+
+/// Measures `bitcard inspect` on ten million rows of each kind of file.
+pub(crate) fn reading() {
+    // Each customer has forty rows, which are scattered over a million documents.
+    let customer = |row: usize| row / 40;
+    let document = |row: usize| row * 7919 % 1_000_003;
+    let folder = TestLibrary::folder_only();
+
+    show_reading(&folder, "a catalogue", "document,count,price\n", |row| {
+        format!("d{row},{},{}.50", row % 1000, row % 90)
+    });
+    show_reading(
+        &folder,
+        "a catalogue with paths and titles",
+        "doi,path,title\n",
+        |row| format!("10.5555/{row},/doi/10.5555/{row},On the number {row}"),
+    );
+    show_reading(&folder, "orders", "customer,document\n", |row| {
+        format!("c{},d{}", customer(row), document(row))
+    });
+    show_reading(&folder, "orders as JSON Lines", "", |row| {
+        format!(
+            r#"{{"customer":"c{}","document":"d{}"}}"#,
+            customer(row),
+            document(row)
+        )
+    });
+    show_reading(&folder, "an access log", "", |row| {
+        format!(
+            r#"192.0.2.1 - c{} [01/Mar/2026:10:00:00 +0000] "GET /d{} HTTP/1.1" 200 512"#,
+            customer(row),
+            document(row)
+        )
+    });
+}
+
+fn show_reading(folder: &TestLibrary, kind: &str, header: &str, row: impl Fn(usize) -> String) {
+    let mut text = header.to_owned();
+    for number in 0..10_000_000 {
+        text += &row(number);
+        text.push('\n');
+    }
+    folder.write("rows", text);
+
+    let cost = measure_command(&folder.command("inspect rows"));
+    let only_splitting = seconds(|| {
+        let reader = csv::ReaderBuilder::new()
+            .flexible(true)
+            .from_path(folder.path("rows"));
+        reader.unwrap().into_records().count()
+    });
+
+    let what = format!("10M rows of {kind}");
+    show_against(&what, cost.seconds, "s", Goal::AtMost(15.0));
+    let ratio = cost.seconds / only_splitting;
+    show("  beside the csv crate only splitting them", ratio, "x");
+    show("  memory", cost.peak_bytes / GIB, "GiB");
 }
