@@ -1,41 +1,38 @@
-//! The web console, and the metrics beside it. Pages call the gRPC services' own methods, in the visitor's name.
+//! The web console, and the metrics beside it.
+//!
+//! `server` accepts connections and hands each request to `router`. The router's `layers` find the
+//! session, read the form and refuse what is forged. A handler in `pages` then calls the gRPC
+//! services' own methods in the user's name, so roles are checked in one place, and describes its
+//! page with the parts in `layout`. One template turns every page into HTML.
 
 pub mod chart;
-mod gate;
+mod context;
+mod cookie;
+mod error;
+mod fields;
+mod headers;
+mod layers;
 mod layout;
+mod metrics;
 mod pages;
+mod redirect;
+mod router;
+mod server;
 mod sessions;
-mod visit;
+mod sign_in;
+mod state;
 
-use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
+use std::sync::Arc;
 
-use bitcard_server::{Running, Services, tls};
-use bitcard_support::{client::Token, net};
-use hyper::{server::conn::http1, service::service_fn};
-use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::{
-    io::{AsyncRead, AsyncWrite},
-    net::TcpListener,
-    sync::Semaphore,
-};
-use tokio_rustls::TlsAcceptor;
-use tokio_util::sync::CancellationToken;
+use bitcard_server::Running;
+use bitcard_support::client::Token;
 
-use self::sessions::Sessions;
+use self::{server::HttpServer, state::ConsoleState};
 
-/// More wait to be accepted.
-const MAX_CONNECTIONS: usize = 512;
-/// For a request's head to arrive, and again for its form.
-const READ_LIMIT: Duration = Duration::from_secs(30);
-
+/// A console that is serving. It stops with its member.
 pub struct Console {
-    services: Services,
-    sessions: Sessions,
-    /// Sessions that a link opens, once.
-    links: Sessions,
-    address: SocketAddr,
+    state: Arc<ConsoleState>,
     url: String,
-    stop: CancellationToken,
 }
 
 impl Console {
@@ -45,23 +42,19 @@ impl Console {
             return Ok(None);
         };
         let address = listener.local_addr()?;
-        let url = if address.ip().is_loopback() {
-            format!("http://{address}")
-        } else {
-            let (host, _port) = member.address().rsplit_once(':').unwrap_or_default();
-            format!("{host}:{}", address.port())
-        };
-        let console = Arc::new(Self {
-            services: member.services(),
-            sessions: Sessions::default(),
-            links: Sessions::default(),
-            address,
-            url,
-            stop: member.stop_token(),
-        });
+        let state = Arc::new(ConsoleState::new(member.services(), address));
+        let server = HttpServer::new(router::build(state.clone()), member.stop_token());
         let acceptor = member.certificate().acceptor(b"http/1.1")?;
-        member.spawn_server(console.clone().serve(listener, acceptor));
-        Ok(Some(console))
+
+        let url = if state.has_tls {
+            member.spawn_server(server.serve_tls(listener, acceptor));
+            let (scheme_and_host, _port) = member.address().rsplit_once(':').unwrap_or_default();
+            format!("{scheme_and_host}:{}", address.port())
+        } else {
+            member.spawn_server(server.serve_plain(listener));
+            format!("http://{address}")
+        };
+        Ok(Some(Arc::new(Self { state, url })))
     }
 
     /// The address of the first page.
@@ -69,59 +62,10 @@ impl Console {
         &self.url
     }
 
-    /// Makes a link that signs the token's holder in, once.
+    /// Makes a link that signs the token's holder in, once. Returns `None` for an unknown token.
     pub fn sign_in_link(&self, token: &Token) -> Option<String> {
-        let caller = self.services.authenticate(&token.0).ok()?;
-        Some(format!(
-            "{}/sign-in?link={}",
-            self.url,
-            self.links.begin(caller)
-        ))
-    }
-
-    fn has_tls(&self) -> bool {
-        !self.address.ip().is_loopback()
-    }
-
-    /// Serves until the authority stops.
-    async fn serve(
-        self: Arc<Self>,
-        listener: TcpListener,
-        acceptor: TlsAcceptor,
-    ) -> anyhow::Result<()> {
-        let turns = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-        let accepting = async {
-            if self.has_tls() {
-                let mut connections = tls::accept(listener, acceptor);
-                while let Some(connection) = connections.recv().await {
-                    self.converse(connection, &turns).await;
-                }
-            } else {
-                loop {
-                    self.converse(net::accept(&listener).await, &turns).await;
-                }
-            }
-        };
-        self.stop.run_until_cancelled(accepting).await;
-        Ok(())
-    }
-
-    async fn converse(
-        self: &Arc<Self>,
-        socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-        turns: &Arc<Semaphore>,
-    ) {
-        let (this, turn) = (self.clone(), turns.clone().acquire_owned().await);
-        tokio::spawn(async move {
-            let answer =
-                service_fn(|request| async { Ok::<_, Infallible>(this.answer(request).await) });
-            let mut server = http1::Builder::new();
-            let serving = server
-                .timer(TokioTimer::new())
-                .header_read_timeout(READ_LIMIT)
-                .serve_connection(TokioIo::new(socket), answer);
-            this.stop.run_until_cancelled(serving).await;
-            drop(turn);
-        });
+        let caller = self.state.services.authenticate(&token.0).ok()?;
+        let secret = self.state.sign_in_links.begin(caller);
+        Some(format!("{}/sign-in?link={secret}", self.url))
     }
 }

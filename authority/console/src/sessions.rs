@@ -1,4 +1,4 @@
-//! Who is signed in. Sessions live in this member's memory, and end with their token.
+//! Who is signed in. Sessions live in this member's memory, so no other member knows them.
 
 use std::{
     collections::BTreeMap,
@@ -10,62 +10,90 @@ use bitcard_proto::signed::Hash;
 use bitcard_server::Caller;
 use bitcard_support::lock;
 
+/// How long a session lasts, however much it is used.
 const LIFETIME: Duration = Duration::from_secs(12 * 3600);
-/// Past this many for one token, its oldest session ends.
-const PER_TOKEN: usize = 64;
+/// When a token has this many sessions, a new one ends its oldest.
+const MAX_PER_TOKEN: usize = 64;
 
+/// One browser's sign-in.
 #[derive(Clone)]
-pub(super) struct Session {
-    pub(super) caller: Caller,
-    /// Every form that changes something carries it.
-    pub(super) csrf: String,
+pub(crate) struct BrowserSession {
+    /// The holder of the token that was shown.
+    pub(crate) caller: Caller,
+    /// The secret that every posted form must carry. Another site cannot read it, and so cannot
+    /// forge a form.
+    pub(crate) csrf: String,
     began: Instant,
 }
 
-/// By the hash of their secret.
-#[derive(Default)]
-pub(super) struct Sessions(Mutex<BTreeMap<Hash, Session>>);
+impl BrowserSession {
+    /// Whether `sent` is this session's CSRF secret. Hashes are compared, so that the time taken
+    /// says nothing about the secret.
+    pub(crate) fn has_csrf(&self, sent: &str) -> bool {
+        Hash::of(sent.as_bytes()) == Hash::of(self.csrf.as_bytes())
+    }
 
-pub(super) fn draw_secret() -> String {
-    hex::encode(rand::random::<[u8; 24]>())
+    fn is_live(&self) -> bool {
+        self.began.elapsed() < LIFETIME
+    }
 }
 
-impl Sessions {
-    /// Returns the secret that names the session.
-    pub(super) fn begin(&self, caller: Caller) -> String {
-        let (secret, mut all) = (draw_secret(), lock(&self.0));
-        all.retain(|_, session| session.began.elapsed() < LIFETIME);
-        let own = || {
-            all.iter()
-                .filter(|(_, session)| session.caller.name == caller.name)
+/// Sessions, each kept under the hash of the secret that names it.
+#[derive(Default)]
+pub(crate) struct SessionStore(Mutex<BTreeMap<Hash, BrowserSession>>);
+
+impl SessionStore {
+    /// Begins a session, and returns the secret that names it.
+    pub(crate) fn begin(&self, caller: Caller) -> String {
+        let secret = random_secret();
+        let mut sessions = lock(&self.0);
+        sessions.retain(|_, session| session.is_live());
+        make_room(&mut sessions, &caller.name);
+
+        let session = BrowserSession {
+            caller,
+            csrf: random_secret(),
+            began: Instant::now(),
         };
-        let oldest = own()
-            .min_by_key(|(_, session)| session.began)
-            .map(|(&key, _)| key);
-        if let Some(oldest) = oldest.filter(|_| own().count() >= PER_TOKEN) {
-            all.remove(&oldest);
-        }
-        all.insert(
-            Hash::of(secret.as_bytes()),
-            Session {
-                caller,
-                csrf: draw_secret(),
-                began: Instant::now(),
-            },
-        );
+        sessions.insert(Hash::of(secret.as_bytes()), session);
         secret
     }
 
-    pub(super) fn find(&self, secret: &str) -> Option<Session> {
+    /// Returns the session that a secret names, unless it has lapsed.
+    pub(crate) fn find(&self, secret: &str) -> Option<BrowserSession> {
         lock(&self.0)
             .get(&Hash::of(secret.as_bytes()))
-            .filter(|session| session.began.elapsed() < LIFETIME)
+            .filter(|session| session.is_live())
             .cloned()
     }
 
-    pub(super) fn end(&self, secret: &str) -> Option<Session> {
+    /// Ends the session that a secret names, and returns it unless it had lapsed.
+    pub(crate) fn end(&self, secret: &str) -> Option<BrowserSession> {
         lock(&self.0)
             .remove(&Hash::of(secret.as_bytes()))
-            .filter(|session| session.began.elapsed() < LIFETIME)
+            .filter(BrowserSession::is_live)
     }
+}
+
+/// Ends a token's oldest session, if the token has as many as it may.
+fn make_room(sessions: &mut BTreeMap<Hash, BrowserSession>, token_name: &str) {
+    let of_token: Vec<_> = sessions
+        .iter()
+        .filter(|(_, session)| session.caller.name == token_name)
+        .collect();
+    if of_token.len() < MAX_PER_TOKEN {
+        return;
+    }
+
+    let oldest = of_token
+        .into_iter()
+        .min_by_key(|(_, session)| session.began);
+    if let Some((&key, _)) = oldest {
+        sessions.remove(&key);
+    }
+}
+
+/// Draws 192 random bits, written in hexadecimal.
+pub(crate) fn random_secret() -> String {
+    hex::encode(rand::random::<[u8; 24]>())
 }

@@ -1,92 +1,89 @@
-//! Finding documents.
+//! Finding documents, and the page of one document.
 
 use bitcard_proto::v1::{self, catalog_service_server::CatalogService};
 use bitcard_support::describe;
 
-use super::document_link;
+use super::{
+    links::document_link,
+    paging::{PAGE_SIZE, page_links},
+};
 use crate::{
-    layout::{Form, Input, Page, Section, facts, table},
-    visit::{Answered, PAGE_SIZE, Visit},
+    context::PageContext,
+    error::PageResult,
+    layout::{Cell, Form, Input, Page, Section, facts, table},
 };
 
-pub(super) fn search(query: &str) -> Form {
-    Form::get("/documents", "Find documents").field(
-        Input::Line,
-        "query",
-        "Part of an id, path or title",
-        query,
-    )
+/// The form that searches the catalogue, filled in with `query`.
+pub(super) fn search_form(query: &str) -> Form {
+    let label = "Part of an id, path or title";
+    Form::get("/documents", "Find documents").field(Input::Text, "query", label, query)
 }
 
-pub(super) async fn list(visit: &Visit) -> Answered {
-    let (query, page_token) = (visit.fields.text("query"), visit.fields.text("page").into());
-    let request = v1::ListDocumentsRequest {
+/// Lists the documents that match `query`, removed ones too.
+pub(super) async fn list(context: PageContext) -> PageResult {
+    let fields = &context.fields;
+    let query = fields.text("query");
+    let request = context.request(v1::ListDocumentsRequest {
         page_size: PAGE_SIZE,
-        page_token,
+        page_token: fields.text("page").into(),
         include_removed: true,
         query: query.into(),
-    };
-    let page = visit
-        .services
-        .list_documents(visit.ask(request))
-        .await?
-        .into_inner();
-    let row = |listed: v1::ListedDocument| {
-        let (access, held) = (
-            describe::access(&listed),
-            listed.document.unwrap_or_default(),
-        );
-        [
-            document_link(&held.id),
-            held.title.into(),
-            held.path.into(),
-            held.price.map(|price| price.to_string()).into(),
-            access.into(),
-        ]
-    };
-    let empty = "No document matches. Try less of the text, or add documents with: bitcard catalog import FILE";
-    let found = Section::new("In the order of their addition")
-        .with(search(query))
-        .with(table(
-            ["Document", "Title", "Path", "Price", "Access"],
-            page.documents.into_iter().map(row),
-            empty,
-        ))
-        .with(visit.pager("/documents", &["query"], &page.next_page_token));
-    Page::new("/desk", "Documents").with(found).into()
+    });
+    let response = context.services.list_documents(request).await?.into_inner();
+
+    let documents = table(
+        ["Document", "Title", "Path", "Price", "Access"],
+        response.documents.into_iter().map(document_row),
+        "No document matches. \
+         Try less of the text, or add documents with: bitcard catalog import FILE",
+    );
+    let links = page_links(fields, "/documents", &["query"], &response.next_page_token);
+
+    let section = Section::new("In the order of their addition")
+        .with(search_form(query))
+        .with(documents)
+        .with_actions(links);
+    Ok(Page::new("/desk", "Documents").with(section))
 }
 
-pub(super) async fn show(visit: &Visit) -> Answered {
-    let request = v1::GetDocumentRequest {
-        id: visit.fields.required("id")?,
-    };
-    let listed = visit
-        .services
-        .get_document(visit.ask(request))
-        .await?
-        .into_inner()
-        .document
-        .unwrap_or_default();
-    let (access, held) = (
-        describe::access(&listed),
-        listed.document.unwrap_or_default(),
-    );
-    let known = facts([
-        ("Title", held.title.into()),
-        ("Path", held.path.into()),
-        ("Host", held.host.into()),
+fn document_row(listed: v1::ListedDocument) -> [Cell; 5] {
+    let access = describe::access(&listed);
+    let document = listed.document.unwrap_or_default();
+    [
+        document_link(&document.id),
+        document.title.into(),
+        document.path.into(),
+        document.price.map(|price| price.to_string()).into(),
+        access.into(),
+    ]
+}
+
+/// Shows what the catalogue holds about the document `id`.
+pub(super) async fn show(context: PageContext) -> PageResult {
+    let id = context.fields.required("id")?;
+    let request = context.request(v1::GetDocumentRequest { id });
+    let response = context.services.get_document(request).await?.into_inner();
+
+    let listed = response.document.unwrap_or_default();
+    let access = describe::access(&listed);
+    let revision = bitcard_proto::revision(listed.revision);
+    let document = listed.document.unwrap_or_default();
+    let details = facts([
+        ("Title", document.title.into()),
+        ("Path", document.path.into()),
+        ("Host", document.host.into()),
         ("Access", access.into()),
-        ("Price", held.price.map(|price| price.to_string()).into()),
-        ("Probability", held.probability.into()),
-        ("Count", held.count.into()),
-        ("Topic", held.topic.into()),
-        ("Number", u64::from(listed.number).into()),
         (
-            "Changed at revision",
-            bitcard_proto::revision(listed.revision).to_string().into(),
+            "Price",
+            document.price.map(|price| price.to_string()).into(),
         ),
+        ("Probability", document.probability.into()),
+        ("Count", document.count.into()),
+        ("Topic", document.topic.into()),
+        ("Number", listed.number.into()),
+        ("Changed at revision", revision.to_string().into()),
     ]);
-    Page::new("/desk", format!("Document {}", held.id))
-        .with(Section::new("In the catalogue").with(known))
-        .into()
+
+    let title = format!("Document {}", document.id);
+    Ok(Page::new("/desk", title).with(Section::new("In the catalogue").with(details)))
 }

@@ -1,4 +1,4 @@
-//! Finding customers, with their orders, cards and strikes.
+//! Finding customers, and the page of one customer with their order, cards and strikes.
 
 use bitcard_common::words::counted;
 use bitcard_proto::v1::{
@@ -7,22 +7,71 @@ use bitcard_proto::v1::{
 };
 use bitcard_server::Role;
 
-use super::{card, customer_link, document_link, epoch_link, tone_of};
+use super::{
+    card,
+    links::{customer_link, document_link, epoch_link},
+    paging::{PAGE_SIZE, page_links},
+    reason,
+};
 use crate::{
-    layout::{Cell, Form, Input, Page, Section, Tone, actions, facts, link, table, when},
-    visit::{Answered, PAGE_SIZE, Visit},
+    context::PageContext,
+    error::PageResult,
+    layout::{Block, Cell, Form, Input, Page, Section, Tone, facts, link, table, utc_time},
 };
 
-pub(super) fn search(prefix: &str) -> Form {
-    Form::get("/customers", "Find customers").field(
-        Input::Line,
-        "prefix",
-        "The start of an id",
-        prefix,
-    )
+/// The form that searches the customers, filled in with `prefix`.
+pub(super) fn search_form(prefix: &str) -> Form {
+    let label = "The start of an id";
+    Form::get("/customers", "Find customers").field(Input::Text, "prefix", label, prefix)
 }
 
-fn subscription(customer: &v1::Customer) -> Cell {
+/// Lists the customers whose id starts with `prefix`.
+pub(super) async fn list(context: PageContext) -> PageResult {
+    let fields = &context.fields;
+    let prefix = fields.text("prefix");
+    let request = context.request(v1::ListCustomersRequest {
+        page_size: PAGE_SIZE,
+        page_token: fields.text("page").into(),
+        prefix: prefix.into(),
+    });
+    let response = context.services.list_customers(request).await?.into_inner();
+
+    let customers = table(
+        [
+            "Customer",
+            "Subscription",
+            "Documents",
+            "Packages",
+            "Strikes",
+            "Ends",
+        ],
+        response.customers.iter().map(customer_row),
+        "No customer's id starts with that. Try less of it.",
+    );
+    let links = page_links(fields, "/customers", &["prefix"], &response.next_page_token);
+
+    let mut section = Section::new("By id")
+        .with(search_form(prefix))
+        .with(customers)
+        .with_actions(links);
+    if context.has_role(Role::Issuer) {
+        section = section.with_actions(vec![link("Issue to a new customer…", "/issue", &[])]);
+    }
+    Ok(Page::new("/desk", "Customers").with(section))
+}
+
+fn customer_row(customer: &v1::Customer) -> [Cell; 6] {
+    [
+        customer_link(&customer.id),
+        subscription_state(customer),
+        customer.documents.into(),
+        customer.packages.into(),
+        customer.strikes.into(),
+        utc_time(customer.ends_at),
+    ]
+}
+
+fn subscription_state(customer: &v1::Customer) -> Cell {
     if customer.live {
         Cell::from("live").tone(Tone::Good)
     } else {
@@ -30,165 +79,112 @@ fn subscription(customer: &v1::Customer) -> Cell {
     }
 }
 
-pub(super) async fn list(visit: &Visit) -> Answered {
-    let (prefix, page_token) = (
-        visit.fields.text("prefix"),
-        visit.fields.text("page").into(),
-    );
-    let request = v1::ListCustomersRequest {
-        page_size: PAGE_SIZE,
-        page_token,
-        prefix: prefix.into(),
-    };
-    let page = visit
-        .services
-        .list_customers(visit.ask(request))
-        .await?
-        .into_inner();
-    let row = |one: &v1::Customer| {
-        [
-            customer_link(&one.id),
-            subscription(one),
-            one.documents.into(),
-            one.packages.into(),
-            one.strikes.into(),
-            when(one.ends_at),
-        ]
-    };
-    let header = [
-        "Customer",
-        "Subscription",
-        "Documents",
-        "Packages",
-        "Strikes",
-        "Ends",
-    ];
-    let found = Section::new("By id")
-        .with(search(prefix))
-        .with(table(
-            header,
-            page.customers.iter().map(row),
-            "No customer's id starts with that. Try less of it.",
-        ))
-        .with(visit.pager("/customers", &["prefix"], &page.next_page_token))
-        .with(actions([visit
-            .may(Role::Issuer)
-            .then(|| link("Issue to a new customer…", "/issue", &[]))]));
-    Page::new("/desk", "Customers").with(found).into()
+/// Shows the customer `id`. The field `page` pages through their order.
+pub(super) async fn show(context: PageContext) -> PageResult {
+    let id: String = context.fields.required("id")?;
+    let request = context.request(v1::GetCustomerRequest { id: id.clone() });
+    let response = context.services.get_customer(request).await?.into_inner();
+    let order = order_section(&context, &id).await?;
+
+    let customer = response.customer.unwrap_or_default();
+    let mut subscription = Section::new("Subscription").with(subscription_facts(&customer));
+    if context.has_role(Role::Issuer) {
+        subscription = subscription.with_actions(issuer_links(&id, &customer, &response.cards));
+    }
+
+    Ok(Page::new("/desk", format!("Customer {id}"))
+        .with(subscription)
+        .with(cards_section(&context, &id, response.cards))
+        .with(order.half_width())
+        .with(strikes_section(response.struck).half_width()))
 }
 
-pub(super) async fn show(visit: &Visit) -> Answered {
-    let id: String = visit.fields.required("id")?;
-    let found = visit
-        .services
-        .get_customer(visit.ask(v1::GetCustomerRequest { id: id.clone() }))
-        .await?
-        .into_inner();
-    let (of, page_token) = (
-        Some(Of::Customer(id.clone())),
-        visit.fields.text("page").into(),
-    );
-    let request = v1::ListContentsRequest {
-        of,
+fn subscription_facts(customer: &v1::Customer) -> Block {
+    let documents = counted(customer.documents, "document");
+    let packages = counted(customer.packages, "package");
+    facts([
+        ("State", subscription_state(customer)),
+        ("Order", format!("{documents} and {packages}").into()),
+        ("Starts", utc_time(customer.starts_at)),
+        ("Ends", utc_time(customer.ends_at)),
+        (
+            "Struck out",
+            utc_time(customer.struck_out_at).tone(Tone::Bad),
+        ),
+        ("Pseudonym", Cell::from(&customer.pseudonym)),
+    ])
+}
+
+/// The changes that an issuer can make to this customer.
+fn issuer_links(id: &str, customer: &v1::Customer, cards: &[v1::ListedCard]) -> Vec<Cell> {
+    let query = [("customer", id)];
+    let mut links = vec![link("Issue a card…", "/issue", &query)];
+    if !cards.is_empty() {
+        links.push(link("Revoke all cards…", "/revoke", &query));
+    }
+    if customer.strikes > 0 || customer.struck_out_at.is_some() {
+        links.push(link("Pardon strikes…", "/pardon", &query));
+    }
+    links
+}
+
+fn cards_section(context: &PageContext, customer: &str, cards: Vec<v1::ListedCard>) -> Section {
+    let rows = cards
+        .into_iter()
+        .map(|listed| card_row(context, customer, listed));
+    let header = [
+        "Card",
+        "State",
+        "Epoch",
+        "Documents leaked",
+        "Expires",
+        "Action",
+    ];
+    Section::new("Cards").with(table(header, rows, "None has been issued."))
+}
+
+fn card_row(context: &PageContext, customer: &str, listed: v1::ListedCard) -> [Cell; 6] {
+    let summary = listed.summary.unwrap_or_default();
+    let action = if context.has_role(Role::Issuer) && listed.reason != "revoked" {
+        card::revoke_link(&summary.card_id, customer)
+    } else {
+        Cell::default()
+    };
+    [
+        Cell::from(&summary.card_id),
+        reason::cell(&listed.reason),
+        epoch_link(summary.epoch),
+        card::leaked_documents(&summary).into(),
+        utc_time(summary.expires_at),
+        action,
+    ]
+}
+
+/// Fetches and lists one page of the documents that a customer holds, with those in packages.
+async fn order_section(context: &PageContext, customer: &str) -> PageResult<Section> {
+    let fields = &context.fields;
+    let request = context.request(v1::ListContentsRequest {
+        of: Some(Of::Customer(customer.into())),
         expand: true,
         page_size: PAGE_SIZE,
-        page_token,
-    };
-    let order = visit
-        .services
-        .list_contents(visit.ask(request))
-        .await?
-        .into_inner();
+        page_token: fields.text("page").into(),
+    });
+    let order = context.services.list_contents(request).await?.into_inner();
 
-    let (customer, sells) = (found.customer.unwrap_or_default(), visit.may(Role::Issuer));
-    let step = |shown: bool, label, path| {
-        (sells && shown).then(|| link(label, path, &[("customer", &id)]))
-    };
-    let links = [
-        step(true, "Issue a card…", "/issue"),
-        step(!found.cards.is_empty(), "Revoke all cards…", "/revoke"),
-        step(
-            customer.strikes > 0 || customer.struck_out_at.is_some(),
-            "Pardon strikes…",
-            "/pardon",
-        ),
-    ];
-    let known = facts([
-        ("State", subscription(&customer)),
-        (
-            "Order",
-            format!(
-                "{} and {}",
-                counted(customer.documents, "document"),
-                counted(customer.packages, "package")
-            )
-            .into(),
-        ),
-        ("Starts", when(customer.starts_at)),
-        ("Ends", when(customer.ends_at)),
-        ("Struck out", when(customer.struck_out_at).tone(Tone::Bad)),
-        ("Pseudonym", customer.pseudonym.into()),
-    ]);
-    let card_row = |listed: v1::ListedCard| {
-        let card = listed.summary.unwrap_or_default();
-        let revoke = (sells && listed.reason != "revoked").then(|| {
-            link(
-                "Revoke…",
-                "/revoke",
-                &[("card", &card.card_id), ("customer", &id)],
-            )
-        });
-        let state = Cell::from(listed.reason.as_str()).tone(tone_of(&listed.reason));
-        [
-            card.card_id.as_str().into(),
-            state,
-            epoch_link(card.epoch),
-            card::leak(&card).into(),
-            when(card.expires_at),
-            revoke.into(),
-        ]
-    };
-    let cards = table(
-        [
-            "Card",
-            "State",
-            "Epoch",
-            "Documents leaked",
-            "Expires",
-            "Action",
-        ],
-        found.cards.into_iter().map(card_row),
-        "None has been issued.",
-    );
-    let strikes = found.struck.into_iter().map(|strike| {
+    let rows = order.contents.iter().map(|id| [document_link(id)]);
+    let links = page_links(fields, "/customer", &["id"], &order.next_page_token);
+    Ok(Section::new("Order")
+        .with(table(["Document"], rows, "It holds no document."))
+        .with_actions(links))
+}
+
+fn strikes_section(strikes: Vec<v1::ListedStrike>) -> Section {
+    let rows = strikes.into_iter().map(|strike| {
         [
             document_link(&strike.document),
             strike.enforcer.into(),
-            when(strike.at),
+            utc_time(strike.at),
         ]
     });
-    let documents = table(
-        ["Document"],
-        order.contents.iter().map(|id| [document_link(id)]),
-        "It holds no document.",
-    );
-    Page::new("/desk", format!("Customer {id}"))
-        .with(
-            Section::new("Subscription")
-                .with(known)
-                .with(actions(links)),
-        )
-        .with(Section::new("Cards").with(cards))
-        .with(
-            Section::new("Order")
-                .with(documents)
-                .with(visit.pager("/customer", &["id"], &order.next_page_token))
-                .half(),
-        )
-        .with(
-            Section::new("Strikes")
-                .with(table(["Document", "Enforcer", "When"], strikes, "None."))
-                .half(),
-        )
-        .into()
+    Section::new("Strikes").with(table(["Document", "Enforcer", "When"], rows, "None."))
 }

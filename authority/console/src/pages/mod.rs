@@ -1,92 +1,87 @@
-//! The pages. A change takes two steps at one path: GET says what will happen, and POST does it.
+//! The pages, all of which need a session.
+//!
+//! To add one, write a handler that takes a `PageContext` and returns a `PageResult`, and give it a
+//! route here. The router puts all of these routes behind the session and CSRF checks.
+//!
+//! A change takes two steps at one path. Its GET, a handler named `confirm_…`, says what will
+//! happen and changes nothing. Its POST does it.
 
 mod audit;
 mod card;
 mod catalog;
+mod compare;
+mod confirmation;
 mod customer;
+mod desk;
 mod epoch;
+mod explain;
 mod fleet;
+mod health;
+mod links;
 mod overview;
+mod paging;
+mod planning;
+mod reason;
+mod rollback;
 mod rollout;
 mod sales;
+mod timeline;
 
-use bitcard_common::Reason;
-use bitcard_server::Role;
-use tonic::Status;
+use std::sync::Arc;
 
-use super::{
-    layout::{Cell, Form, Page, Section, Tone, actions, link, text},
-    visit::{Answered, Visit},
+use axum::{
+    Router,
+    routing::{get, post},
 };
 
-pub(super) async fn answer(post: bool, path: &str, visit: &Visit) -> Answered {
-    match (post, path) {
-        (false, "/") => overview::show(visit).await,
-        (false, "/fleet") => fleet::show(visit).await,
-        (false, "/audit") => audit::show(visit).await,
-        (false, "/epochs") => epoch::list(visit).await,
-        (false, "/epoch") => epoch::show(visit).await,
-        (false, "/compare") => epoch::compare(visit).await,
-        (false, "/desk") => card::desk(),
-        (true, "/explain") => card::explain(visit).await,
-        (false, "/documents") => catalog::list(visit).await,
-        (false, "/document") => catalog::show(visit).await,
-        (false, "/customers") => customer::list(visit).await,
-        (false, "/customer") => customer::show(visit).await,
-        (_, "/plan") => rollout::plan(visit, post).await,
-        (_, "/stage") => rollout::stage(visit, post).await,
-        (_, "/canary") => rollout::start(visit, post, true).await,
-        (_, "/activate") => rollout::start(visit, post, false).await,
-        (_, "/rollback") => rollout::roll_back(visit, post).await,
-        (_, "/resume") => rollout::resume(visit, post).await,
-        (_, "/issue") => sales::issue(visit, post).await,
-        (_, "/revoke") => sales::revoke(visit, post).await,
-        (_, "/pardon") => sales::pardon(visit, post).await,
-        _ => Err(Status::not_found("there is no such page")),
-    }
+use crate::state::ConsoleState;
+
+/// The route of every page.
+pub(crate) fn routes() -> Router<Arc<ConsoleState>> {
+    Router::new()
+        .route("/", get(overview::show))
+        .route("/fleet", get(fleet::show))
+        .route("/audit", get(audit::show))
+        .merge(epoch_routes())
+        .merge(help_desk_routes())
 }
 
-/// Says what will happen, above the form that does it.
-fn confirm(visit: &Visit, role: Role, page: Page, effects: Vec<Cell>, form: Form) -> Answered {
-    visit.caller.require(&[role])?;
-    let effects = effects
-        .into_iter()
-        .fold(Section::new("What will happen"), |section, effect| {
-            section.with(text(effect))
-        });
-    let back = if role == Role::Admin {
-        "/epochs"
-    } else {
-        "/desk"
-    };
-    page.with(
-        effects
-            .with(form)
-            .with(actions([Some(link("Cancel", back, &[]))])),
-    )
-    .into()
+/// The pages under the tab "Epochs".
+fn epoch_routes() -> Router<Arc<ConsoleState>> {
+    Router::new()
+        .route("/epochs", get(timeline::show))
+        .route("/epoch", get(epoch::show))
+        .route("/compare", get(compare::show))
+        .route("/plan", get(planning::confirm_plan).post(planning::plan))
+        .route("/stage", get(rollout::confirm_stage).post(rollout::stage))
+        .route(
+            "/canary",
+            get(rollout::confirm_canary).post(rollout::start_canary),
+        )
+        .route(
+            "/activate",
+            get(rollout::confirm_activate).post(rollout::activate),
+        )
+        .route(
+            "/rollback",
+            get(rollback::confirm_roll_back).post(rollback::roll_back),
+        )
+        .route(
+            "/resume",
+            get(planning::confirm_resume).post(planning::resume),
+        )
 }
 
-fn epoch_link(id: u64) -> Cell {
-    link(format!("epoch {id}"), "/epoch", &[("id", &id.to_string())])
-}
-
-fn document_link(id: &str) -> Cell {
-    link(id, "/document", &[("id", id)])
-}
-
-fn customer_link(id: &str) -> Cell {
-    link(id, "/customer", &[("id", id)])
-}
-
-fn meaning(reason: &str) -> &'static str {
-    Reason::from_name(reason).map_or("", Reason::meaning)
-}
-
-fn tone_of(reason: &str) -> Tone {
-    match Reason::from_name(reason).map(Reason::status) {
-        Some(200) => Tone::Good,
-        Some(503) => Tone::Bad,
-        _ => Tone::Warn,
-    }
+/// The pages under the tab "Help desk".
+fn help_desk_routes() -> Router<Arc<ConsoleState>> {
+    Router::new()
+        .route("/desk", get(desk::show))
+        .route("/explain", post(explain::show))
+        .route("/documents", get(catalog::list))
+        .route("/document", get(catalog::show))
+        .route("/customers", get(customer::list))
+        .route("/customer", get(customer::show))
+        .route("/issue", get(sales::confirm_issue).post(sales::issue))
+        .route("/revoke", get(sales::confirm_revoke).post(sales::revoke))
+        .route("/pardon", get(sales::confirm_pardon).post(sales::pardon))
 }

@@ -1,239 +1,147 @@
-//! Is everything healthy?
+//! The first page: the library's health, size, active epoch, drift and decisions.
 
-use bitcard_common::words::{counted, number, percent, quality};
+use std::cmp::Reverse;
+
+use bitcard_common::words::percent;
 use bitcard_proto::{
     Word,
     v1::{self, cluster_service_server::ClusterService, epoch_service_server::EpochService},
 };
-use bitcard_support::describe::{self, enforcer_state};
+use bitcard_support::describe::enforcer_state;
 
-use super::{epoch_link, meaning, tone_of};
+use super::{epoch, health, links::epoch_link, reason};
 use crate::{
     chart::{Chart, Scale, Series},
-    layout::{Block, Cell, Page, Section, Tone, facts, link, table, text, when},
-    visit::{Answered, Visit},
+    context::PageContext,
+    error::PageResult,
+    layout::{Block, Page, Section, facts, link, table, text, tiles, utc_time},
 };
 
-pub(super) async fn show(visit: &Visit) -> Answered {
-    let (status, enforcers) = (visit.status().await?, visit.enforcers().await?);
-    let members = visit
-        .services
-        .get_cluster(visit.ask(v1::GetClusterRequest {}))
-        .await?
-        .into_inner()
-        .members;
-    let mut drift = visit
-        .services
-        .list_drift(visit.ask(v1::ListDriftRequest {}))
-        .await?
-        .into_inner()
-        .samples;
-    drift.extend(status.drift.filter(|latest| {
-        drift
-            .last()
-            .is_none_or(|last| last.measured_at < latest.measured_at)
-    }));
+/// Shows the overview. Every section of it refreshes by itself.
+pub(super) async fn show(context: PageContext) -> PageResult {
+    let status = context.status().await?;
+    let enforcers = context.enforcers().await?;
+    let request = context.request(v1::GetClusterRequest {});
+    let cluster = context.services.get_cluster(request).await?.into_inner();
+    let drift_samples = drift_samples(&context, &status).await?;
 
+    let health = Section::notices(health::notices(&status, &enforcers, &cluster.members));
+    let library = Section::new("Library").with(totals(&status, &enforcers, &cluster.members));
+    let active_epoch = Section::new("Active epoch").with(active_epoch_facts(&status));
+    let drift = Section::new("Drift").with(drift_chart(&drift_samples));
+    let decisions = Section::new("Decisions by reason").with(decisions_table(&status));
+    Ok(Page::new("/", "Overview")
+        .with(health.live())
+        .with(library.live())
+        .with(active_epoch.half_width().live())
+        .with(drift.half_width().live())
+        .with(decisions.live()))
+}
+
+/// Fetches the recorded drift, and adds the status's measurement if that is newer.
+async fn drift_samples(
+    context: &PageContext,
+    status: &v1::GetStatusResponse,
+) -> PageResult<Vec<v1::Drift>> {
+    let request = context.request(v1::ListDriftRequest {});
+    let response = context.services.list_drift(request).await?.into_inner();
+    let mut samples = response.samples;
+
+    if let Some(latest) = status.drift {
+        let is_newer = samples
+            .last()
+            .is_none_or(|last| last.measured_at < latest.measured_at);
+        if is_newer {
+            samples.push(latest);
+        }
+    }
+    Ok(samples)
+}
+
+fn totals(
+    status: &v1::GetStatusResponse,
+    enforcers: &[v1::Enforcer],
+    members: &[v1::Member],
+) -> Block {
     let current = enforcers
         .iter()
         .filter(|enforcer| enforcer_state(enforcer) == "current")
         .count();
-    let tiles = vec![
+    let reachable = members.iter().filter(|member| member.reachable).count();
+
+    let enforcers_current = format!("{current} of {}", enforcers.len());
+    let members_up = format!("{reachable} of {}", members.len());
+    tiles([
         ("Documents", status.documents.into()),
         ("Customers", status.customers.into()),
         ("Cards issued", status.cards.into()),
-        (
-            "Enforcers current",
-            link(format!("{current} of {}", enforcers.len()), "/fleet", &[]),
-        ),
-        (
-            "Members up",
-            format!(
-                "{} of {}",
-                members.iter().filter(|member| member.reachable).count(),
-                members.len()
-            )
-            .into(),
-        ),
-    ];
-    Page::new("/", "Overview")
-        .with(Section::notices(health(&status, &enforcers, &members)).live())
-        .with(
-            Section::new("Library")
-                .with(Block::Facts {
-                    facts: tiles,
-                    tiles: true,
-                })
-                .live(),
-        )
-        .with(
-            Section::new("Active epoch")
-                .with(active(&status))
-                .half()
-                .live(),
-        )
-        .with(
-            Section::new("Drift")
-                .with(drift_chart(&drift))
-                .half()
-                .live(),
-        )
-        .with(
-            Section::new("Decisions by reason")
-                .with(decisions(&status))
-                .live(),
-        )
-        .into()
-}
-
-fn health(
-    status: &v1::GetStatusResponse,
-    enforcers: &[v1::Enforcer],
-    members: &[v1::Member],
-) -> Vec<Cell> {
-    // One that is connected and a change behind is on its way.
-    let troubled = |one: &&v1::Enforcer| {
-        enforcer_state(one) != "current"
-            && !(enforcer_state(one).starts_with("behind") && one.lag < Some(10))
-    };
-    let troubled: Vec<_> = enforcers.iter().filter(troubled).collect();
-    let mut faults: Vec<String> = Vec::new();
-    faults.extend(
-        (status.documents == 0)
-            .then(|| "The catalogue is empty. Run: bitcard catalog import FILE".into()),
-    );
-    faults.extend(
-        status
-            .active_epoch
-            .is_none()
-            .then(|| "No epoch is active, so no card can be issued. Plan one under Epochs.".into()),
-    );
-    faults.extend(
-        enforcers
-            .is_empty()
-            .then(|| "No enforcer is enrolled. Run: bitcard enforcer add NAME --site SITE".into()),
-    );
-    faults.extend(
-        troubled
-            .iter()
-            .take(3)
-            .map(|one| format!("Enforcer {}: {}. See Fleet.", one.name, enforcer_state(one))),
-    );
-    faults.extend((troubled.len() > 3).then(|| {
-        format!(
-            "{} in all need attention.",
-            counted(troubled.len() as u64, "enforcer")
-        )
-    }));
-    let away = members.iter().filter(|member| !member.reachable);
-    faults.extend(away.map(|member| {
-        format!(
-            "Member {} at {} cannot be reached. Start it, or remove it.",
-            member.id, member.address
-        )
-    }));
-    let paused = status.replanning() == v1::Replanning::Paused;
-    let rollout = status.rollout.as_ref().filter(|rollout| {
-        describe::is_under_way(rollout) || paused && rollout.phase() == v1::RolloutPhase::RolledBack
-    });
-
-    let fine = faults
-        .is_empty()
-        .then(|| Cell::from("Everything is healthy.").tone(Tone::Good));
-    let faults = faults
-        .into_iter()
-        .map(|fault| Cell::from(fault).tone(Tone::Warn));
-    faults
-        .chain(fine)
-        .chain(rollout.map(|rollout| format!("Rollout: {}.", describe::rollout(rollout)).into()))
-        .collect()
-}
-
-fn active(status: &v1::GetStatusResponse) -> Block {
-    let Some(epoch) = status
-        .epochs
-        .iter()
-        .find(|epoch| Some(epoch.id) == status.active_epoch)
-    else {
-        return text(link("None yet. Plan one.", "/epochs", &[]));
-    };
-    facts([
-        ("Epoch", epoch_link(epoch.id)),
-        ("Bits", u64::from(epoch.bits).into()),
-        ("Objective", epoch.objective().word().into()),
-        (
-            "Leak at depth 1",
-            quality(
-                &epoch.objective().word(),
-                epoch.leak,
-                epoch.lower_bound,
-                epoch.optimal,
-            )
-            .into(),
-        ),
-        (
-            "A fresh plan saves",
-            status.drift.map(|drift| percent(drift.share)).into(),
-        ),
-        ("Active since", when(epoch.activated_at)),
-        ("Cards", epoch.cards.into()),
-        (
-            "Mean leak of a card",
-            epoch
-                .mean_card_leak
-                .map(|leak| format!("about {} documents", number(leak)))
-                .into(),
-        ),
-        ("Re-planning", status.replanning().word().into()),
-        (
-            "Revision",
-            bitcard_proto::revision(status.revision).to_string().into(),
-        ),
+        ("Enforcers current", link(enforcers_current, "/fleet", &[])),
+        ("Members up", members_up.into()),
     ])
 }
 
+fn active_epoch_facts(status: &v1::GetStatusResponse) -> Block {
+    let Some(active) = epoch::active(status) else {
+        return text(link("None yet. Plan one.", "/epochs", &[]));
+    };
+    let saving = status.drift.map(|drift| percent(drift.share));
+    let revision = bitcard_proto::revision(status.revision);
+    facts([
+        ("Epoch", epoch_link(active.id)),
+        ("Bits", active.bits.into()),
+        ("Objective", active.objective().word().into()),
+        ("Leak at depth 1", epoch::plan_leak(active)),
+        ("A fresh plan saves", saving.into()),
+        ("Active since", utc_time(active.activated_at)),
+        ("Cards", active.cards.into()),
+        ("Mean leak of a card", epoch::mean_card_leak(active)),
+        ("Re-planning", status.replanning().word().into()),
+        ("Revision", revision.to_string().into()),
+    ])
+}
+
+/// Draws the leak of the active plan beside what a fresh plan would leak.
 fn drift_chart(samples: &[v1::Drift]) -> Block {
     if samples.is_empty() {
         return text("Drift is measured once an epoch is active.");
     }
-    let series = |name, leak: fn(&v1::Drift) -> f64| Series {
-        name,
-        points: samples
-            .iter()
-            .map(|sample| (sample.measured_at as f64, leak(sample)))
-            .collect(),
-    };
     let series = vec![
-        series("the active plan", |sample| sample.active_leak),
-        series("a fresh plan", |sample| sample.fresh_leak),
+        drift_series("the active plan", samples, |sample| sample.active_leak),
+        drift_series("a fresh plan", samples, |sample| sample.fresh_leak),
     ];
-    Block::Chart(Chart::lines(
-        "Leak at depth 1, over time",
-        ("UTC", Scale::Time),
-        ("leak", Scale::Even),
-        series,
-    ))
+    let title = "Leak at depth 1, over time";
+    Chart::lines(title, ("UTC", Scale::Time), ("leak", Scale::Even), series).into()
 }
 
-fn decisions(status: &v1::GetStatusResponse) -> Block {
+fn drift_series(name: &'static str, samples: &[v1::Drift], leak: fn(&v1::Drift) -> f64) -> Series {
+    let points = samples
+        .iter()
+        .map(|sample| (sample.measured_at as f64, leak(sample)))
+        .collect();
+    Series { name, points }
+}
+
+/// Lists the reasons that enforcers have reported, the most frequent first.
+fn decisions_table(status: &v1::GetStatusResponse) -> Block {
     let mut counts: Vec<_> = status
         .decisions
         .iter()
-        .filter(|(_, count)| **count > 0)
+        .filter(|&(_, &count)| count > 0)
         .collect();
-    counts.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
-    let total: f64 = counts.iter().map(|(_, count)| **count as f64).sum();
-    let row = |(reason, &count): (&String, &u64)| {
+    counts.sort_by_key(|&(_, &count)| Reverse(count));
+    let total: f64 = counts.iter().map(|&(_, &count)| count as f64).sum();
+
+    let rows = counts.into_iter().map(|(name, &count)| {
         [
-            Cell::from(reason.as_str()).tone(tone_of(reason)),
+            reason::cell(name),
             count.into(),
             percent(count as f64 / total).into(),
-            meaning(reason).into(),
+            reason::meaning(name).into(),
         ]
-    };
+    });
     table(
         ["Reason", "Checks", "Share", "Meaning"],
-        counts.into_iter().map(row),
+        rows,
         "No check has been reported yet. Point a proxy at an enforcer.",
     )
 }

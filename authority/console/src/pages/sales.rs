@@ -1,151 +1,128 @@
-//! Issuing, revoking and pardoning.
+//! The help desk's changes: issuing a card, revoking cards, and pardoning strikes.
 
 use bitcard_proto::v1::{
     self, card_service_server::CardService, customer_service_server::CustomerService,
     revoke_request::Subject,
 };
-use bitcard_server::Role;
 
-use super::{card, confirm};
+use super::{card, confirmation::Confirmation};
 use crate::{
-    layout::{Block, Cell, Form, Input, Page, Section, Tone, address, text},
-    sessions::draw_secret,
-    visit::{Answer, Answered, Visit},
+    context::PageContext,
+    error::PageResult,
+    layout::{Block, Form, Input, Page, Section, text},
+    redirect::SeeOther,
+    sessions::random_secret,
 };
 
-fn to_customer(id: &str) -> Answered {
-    Ok(Answer::SeeOther(address("/customer", &[("id", id)])))
+/// Asks whom to issue a card to, and for what.
+pub(super) async fn confirm_issue(context: PageContext) -> PageResult {
+    let customer = context.fields.text("customer");
+    let documents_label = "Documents and packages, one on each line (empty keeps the order)";
+    // With an id for the request, sending the form again shows the same card.
+    let form = Form::post("/issue", "Issue")
+        .hidden("request", random_secret())
+        .field(Input::Text, "customer", "Customer", customer)
+        .field(Input::TextArea, "documents", documents_label, "");
+
+    Confirmation::for_help_desk("Issue a card?")
+        .effect("The customer gets a new card for their order. Their other cards stay good.")
+        .effect(
+            "Documents named here replace the order. \
+             If it shrinks, earlier cards stop opening after the grace.",
+        )
+        .into_page(&context, form)
 }
 
-pub(super) async fn issue(visit: &Visit, confirmed: bool) -> Answered {
-    let fields = &visit.fields;
-    if !confirmed {
-        let effects = vec![
-            "The customer gets a new card for their order. Their other cards stay good.".into(),
-            "Documents named here replace the order. If it shrinks, earlier cards stop opening after the grace.".into(),
-        ];
-        // With this id, sending the form again shows the same card.
-        let form = Form::post("/issue", "Issue")
-            .hidden("request", draw_secret())
-            .field(Input::Line, "customer", "Customer", fields.text("customer"))
-            .field(
-                Input::Lines,
-                "documents",
-                "Documents and packages, one on each line (empty keeps the order)",
-                "",
-            );
-        return confirm(
-            visit,
-            Role::Issuer,
-            Page::new("/desk", "Issue a card?"),
-            effects,
-            form,
-        );
-    }
-    let request = v1::IssueRequest {
+/// Issues a card and shows it. No other page shows a card's text, so this one does not redirect.
+pub(super) async fn issue(context: PageContext) -> PageResult {
+    let fields = &context.fields;
+    let documents = fields
+        .text("documents")
+        .lines()
+        .map(str::trim)
+        .filter(|id| !id.is_empty())
+        .map(String::from)
+        .collect();
+    let request = context.request(v1::IssueRequest {
         customer: fields.required("customer")?,
-        documents: fields
-            .text("documents")
-            .lines()
-            .map(str::trim)
-            .filter(|id| !id.is_empty())
-            .map(Into::into)
-            .collect(),
+        documents,
         request_id: fields.text("request").into(),
         ..Default::default()
-    };
-    let receipt = visit
-        .services
-        .issue(visit.ask(request))
-        .await?
-        .into_inner()
-        .receipt
-        .unwrap_or_default();
-    let advice = text(
-        "Whoever holds this text can use it. Copy it now: the console does not show it again.",
-    );
-    Page::new("/desk", "The card is issued")
-        .with(Section::notices(
-            receipt
-                .warnings
-                .into_iter()
-                .map(|warning| Cell::from(warning).tone(Tone::Warn)),
-        ))
-        .with(
-            Section::new("For the customer")
-                .with(advice)
-                .with(Block::Secret(receipt.card)),
-        )
-        .with(Section::new("Receipt").with(card::summary(&receipt.summary.unwrap_or_default())))
-        .into()
+    });
+    let response = context.services.issue(request).await?.into_inner();
+
+    let receipt = response.receipt.unwrap_or_default();
+    let summary = receipt.summary.unwrap_or_default();
+    let advice = "Whoever holds this text can use it. \
+                  Copy it now: the console does not show it again.";
+    let for_customer = Section::new("For the customer")
+        .with(text(advice))
+        .with(Block::CardText(receipt.card));
+    Ok(Page::new("/desk", "The card is issued")
+        .with(Section::warnings(&receipt.warnings))
+        .with(for_customer)
+        .with(Section::new("Receipt").with(card::summary(&summary))))
 }
 
-pub(super) async fn revoke(visit: &Visit, confirmed: bool) -> Answered {
-    let (customer, card): (String, _) = (
-        visit.fields.required("customer")?,
-        visit.fields.text("card"),
-    );
-    if confirmed {
-        let subject = if card.is_empty() {
-            Subject::Customer(customer.clone())
-        } else {
-            Subject::CardId(card.into())
-        };
-        visit
-            .services
-            .revoke(visit.ask(v1::RevokeRequest {
-                subject: Some(subject),
-            }))
-            .await?;
-        return to_customer(&customer);
+/// Says what [`revoke`] will do.
+pub(super) async fn confirm_revoke(context: PageContext) -> PageResult {
+    let customer: String = context.fields.required("customer")?;
+    let card_id = context.fields.text("card");
+
+    let title;
+    let revoked;
+    if card_id.is_empty() {
+        title = format!("Revoke every card of {customer}?");
+        revoked = "Every card that the customer has been issued so far";
+    } else {
+        title = format!("Revoke card {card_id}?");
+        revoked = "The card, with those that it was renewed from and into,";
     }
-    let (title, which) = match card {
-        "" => (
-            format!("Revoke every card of {customer}?"),
-            "Every card that the customer has been issued so far stops",
-        ),
-        _ => (
-            format!("Revoke card {card}?"),
-            "The card, with those that it was renewed from and into, stops",
-        ),
-    };
-    let effects = vec![
-        format!("{which} opening at once, and never renews. An enforcer that is cut off learns of it when it is back.")
-            .into(),
-        "This cannot be undone. The subscription stays, so a new card can be issued.".into(),
-    ];
+
     let form = Form::post("/revoke", "Revoke")
         .hidden("customer", customer)
-        .hidden("card", card);
-    confirm(
-        visit,
-        Role::Issuer,
-        Page::new("/desk", title),
-        effects,
-        form,
-    )
+        .hidden("card", card_id);
+    Confirmation::for_help_desk(title)
+        .effect(format!(
+            "{revoked} stops opening at once, and never renews. \
+             An enforcer that is cut off learns of it when it is back."
+        ))
+        .effect("This cannot be undone. The subscription stays, so a new card can be issued.")
+        .into_page(&context, form)
 }
 
-pub(super) async fn pardon(visit: &Visit, confirmed: bool) -> Answered {
-    let customer: String = visit.fields.required("customer")?;
-    if confirmed {
-        visit
-            .services
-            .pardon(visit.ask(v1::PardonRequest {
-                customer: customer.clone(),
-            }))
-            .await?;
-        return to_customer(&customer);
-    }
-    let effects = vec![
-        "The strikes are forgotten, and the cards that they closed open again. Revoked cards stay revoked.".into(),
-    ];
-    let page = Page::new("/desk", format!("Pardon {customer}?"));
-    confirm(
-        visit,
-        Role::Issuer,
-        page,
-        effects,
-        Form::post("/pardon", "Pardon").hidden("customer", customer),
-    )
+/// Revokes the `card`, or every card of the `customer` if none is named.
+pub(super) async fn revoke(context: PageContext) -> PageResult<SeeOther> {
+    let customer: String = context.fields.required("customer")?;
+    let subject = match context.fields.text("card") {
+        "" => Subject::Customer(customer.clone()),
+        card_id => Subject::CardId(card_id.into()),
+    };
+    let request = context.request(v1::RevokeRequest {
+        subject: Some(subject),
+    });
+    context.services.revoke(request).await?;
+    Ok(SeeOther::to("/customer", &[("id", &customer)]))
+}
+
+/// Says what [`pardon`] will do.
+pub(super) async fn confirm_pardon(context: PageContext) -> PageResult {
+    let customer: String = context.fields.required("customer")?;
+    let form = Form::post("/pardon", "Pardon").hidden("customer", &customer);
+    Confirmation::for_help_desk(format!("Pardon {customer}?"))
+        .effect(
+            "The strikes are forgotten, and the cards that they closed open again. \
+             Revoked cards stay revoked.",
+        )
+        .into_page(&context, form)
+}
+
+/// Forgets the strikes of the `customer`.
+pub(super) async fn pardon(context: PageContext) -> PageResult<SeeOther> {
+    let customer: String = context.fields.required("customer")?;
+    let request = context.request(v1::PardonRequest {
+        customer: customer.clone(),
+    });
+    context.services.pardon(request).await?;
+    Ok(SeeOther::to("/customer", &[("id", &customer)]))
 }
