@@ -3,6 +3,9 @@
 //! The few routes that need no session are all in [`public_routes`]. Everything else, unknown paths
 //! included, is behind the layer that requires one. A new page goes in `pages::routes`.
 
+#[cfg(test)]
+mod tests;
+
 use std::sync::Arc;
 
 use axum::{
