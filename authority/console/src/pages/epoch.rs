@@ -1,11 +1,9 @@
 //! The page of one epoch, and what the other pages need to find and show one.
 
-use bitcard_common::words::{number, quality};
-use bitcard_proto::{
-    Word,
-    v1::{self, EpochState, epoch_service_server::EpochService},
-};
+use bitcard_common::words::number;
+use bitcard_proto::v1::{self, EpochState, epoch_service_server::EpochService};
 use bitcard_server::Role;
+use bitcard_support::describe::{self, EpochFactValue};
 use tonic::Status;
 
 use crate::{
@@ -37,20 +35,19 @@ pub(super) async fn show(context: PageContext) -> PageResult {
         .with(leak.half_width()))
 }
 
+/// Lists the facts that the command line prints too.
 fn plan_facts(epoch: &v1::Epoch) -> Block {
-    facts([
-        ("State", state(epoch)),
-        ("Bits", epoch.bits.into()),
-        ("Documents", epoch.documents.into()),
-        ("Objective", epoch.objective().word().into()),
-        ("Leak at depth 1", plan_leak(epoch)),
-        ("Cost of coarsening", epoch.coarsening_cost.into()),
-        ("Planned", utc_time(epoch.planned_at)),
-        ("Activated", utc_time(epoch.activated_at)),
-        ("Cards", epoch.cards.into()),
-        ("Mean leak of a card", mean_card_leak(epoch)),
-        ("Last card expires", utc_time(epoch.last_card_expires_at)),
-    ])
+    let mut cells = Vec::new();
+    for fact in describe::epoch_facts(epoch) {
+        let cell = match fact.value {
+            EpochFactValue::Text(text) => text.into(),
+            EpochFactValue::State(state) => Cell::from(state).tone(state_tone(epoch)),
+            EpochFactValue::Bits(bits) => bits.into(),
+            EpochFactValue::Time(seconds) => utc_time(seconds),
+        };
+        cells.push((fact.label, cell));
+    }
+    facts(cells)
 }
 
 /// What this user can do next with an epoch in this state.
@@ -123,30 +120,15 @@ fn lower_bound_chart(epoch: &v1::Epoch) -> Chart {
 
 /// An epoch's state, in its tone.
 pub(super) fn state(epoch: &v1::Epoch) -> Cell {
-    let tone = match epoch.state() {
+    Cell::from(describe::epoch_state(epoch)).tone(state_tone(epoch))
+}
+
+fn state_tone(epoch: &v1::Epoch) -> Tone {
+    match epoch.state() {
         EpochState::Active => Tone::Good,
         EpochState::Canary | EpochState::Staged => Tone::Warn,
         EpochState::Retired => Tone::Quiet,
         _ => Tone::Plain,
-    };
-    let mut state = epoch.state().word();
-    if epoch.recalled {
-        state.push_str(", rolled back");
-    }
-    Cell::from(state).tone(tone)
-}
-
-/// What an epoch's plan leaks at depth 1, with what is proved of that.
-pub(super) fn plan_leak(epoch: &v1::Epoch) -> Cell {
-    let objective = epoch.objective().word();
-    quality(&objective, epoch.leak, epoch.lower_bound, epoch.optimal).into()
-}
-
-/// What an epoch's cards leak on average, marked as the estimate that it is.
-pub(super) fn mean_card_leak(epoch: &v1::Epoch) -> Cell {
-    match epoch.mean_card_leak {
-        Some(leak) => format!("about {} documents", number(leak)).into(),
-        None => Cell::default(),
     }
 }
 

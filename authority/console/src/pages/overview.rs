@@ -2,12 +2,12 @@
 
 use std::cmp::Reverse;
 
-use bitcard_common::words::percent;
+use bitcard_common::words::{percent, quality};
 use bitcard_proto::{
     Word,
     v1::{self, cluster_service_server::ClusterService, epoch_service_server::EpochService},
 };
-use bitcard_support::describe::enforcer_state;
+use bitcard_support::describe::{enforcer_state, estimated_leak};
 
 use super::{epoch, health, links::epoch_link, reason};
 use crate::{
@@ -84,17 +84,20 @@ fn active_epoch_facts(status: &v1::GetStatusResponse) -> Block {
     let Some(active) = epoch::active(status) else {
         return text(link("None yet. Plan one.", "/epochs", &[]));
     };
+    let objective = active.objective().word();
+    let leak = quality(&objective, active.leak, active.lower_bound, active.optimal);
+    let mean_card_leak = active.mean_card_leak.map(estimated_leak);
     let saving = status.drift.map(|drift| percent(drift.share));
     let revision = bitcard_proto::revision(status.revision);
     facts([
         ("Epoch", epoch_link(active.id)),
         ("Bits", active.bits.into()),
-        ("Objective", active.objective().word().into()),
-        ("Leak at depth 1", epoch::plan_leak(active)),
+        ("Objective", objective.into()),
+        ("Leak at depth 1", leak.into()),
         ("A fresh plan saves", saving.into()),
         ("Active since", utc_time(active.activated_at)),
         ("Cards", active.cards.into()),
-        ("Mean leak of a card", epoch::mean_card_leak(active)),
+        ("Mean leak of a card", mean_card_leak.into()),
         ("Re-planning", status.replanning().word().into()),
         ("Revision", revision.to_string().into()),
     ])
