@@ -1,6 +1,6 @@
 //! A connection to the authority: TLS, a token on every call, and a limit on every wait.
 
-use std::{fmt, time::Duration};
+use std::{error::Error, fmt, time::Duration};
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use serde::{Deserialize, Serialize};
@@ -14,14 +14,16 @@ use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use crate::describe;
+use crate::error::describe;
 
-/// For TCP and TLS together.
-const CONNECT_LIMIT: Duration = Duration::from_secs(5);
+/// How long connecting may take, for TCP and TLS together. A health check gets as long again.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How often a connection is pinged. It counts as broken after two intervals without an answer.
 const PING_INTERVAL: Duration = Duration::from_secs(4);
+/// How long each address is tried before the next one is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(150);
 
-/// What the generated clients are built on.
+/// A channel that sends a token with every call. The generated clients are built on it.
 pub type Connection = InterceptedService<Channel, Bearer>;
 
 /// A secret that names a role at the authority. It never shows in `Debug` output.
@@ -44,7 +46,7 @@ impl From<String> for Token {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Context {
-    /// `https://host:port` addresses, tried in order.
+    /// The members' addresses, as `https://host:port`. They are tried in order.
     pub authority: Vec<String>,
     pub token: Token,
     /// The certificates, as PEM, that the authority's own must lead to.
@@ -66,115 +68,146 @@ pub enum ConnectError {
     Unreachable { address: String, cause: String },
 }
 
+/// A member of the authority that took a connection.
+enum ReachedMember {
+    /// It is in touch with a majority, or is the only member that the context knows.
+    Serving(Connection),
+    /// It did not say that it is in touch with a majority.
+    NotServing(Connection),
+}
+
 impl Context {
     /// Finds what is wrong with the context itself, with no connection made.
     pub fn check(&self) -> Result<(), ConnectError> {
         Bearer::new(&self.token)?;
-        self.authority.first().ok_or(ConnectError::NoAddress)?;
-        self.authority
-            .iter()
-            .try_for_each(|address| self.endpoint(address).map(drop))
+        if self.authority.is_empty() {
+            return Err(ConnectError::NoAddress);
+        }
+        for address in &self.authority {
+            self.endpoint(address)?;
+        }
+        Ok(())
     }
 
-    /// Connects to the first member that is in touch with a majority, or else to any that answers.
+    /// Connects to the first member that is in touch with a majority, or else to the first that
+    /// answers at all. When none does, the error is that of the last to fail.
     ///
     /// Each address gets a short head start, so one that hangs delays the next only a little.
     pub async fn connect(&self) -> Result<Connection, ConnectError> {
-        let attempt = async |(address, place): (&String, u32)| {
-            tokio::time::sleep(HEAD_START * place).await;
-            let channel = self.channel(address).await?;
-            let mut health = HealthClient::new(channel.clone());
-            let asked =
-                tokio::time::timeout(CONNECT_LIMIT, health.check(HealthCheckRequest::default()));
-            let serving = self.authority.len() == 1
-                || matches!(asked.await, Ok(Ok(answer)) if answer.get_ref().status() == ServingStatus::Serving);
-            Ok((
-                InterceptedService::new(channel, Bearer::new(&self.token)?),
-                serving,
-            ))
-        };
         let mut attempts = FuturesUnordered::new();
-        for place in self.authority.iter().zip(0..) {
-            attempts.push(attempt(place));
+        for (index, address) in (0u32..).zip(&self.authority) {
+            attempts.push(self.reach_after(HEAD_START * index, address));
         }
-        let mut best = Err(ConnectError::NoAddress);
-        while let Some(outcome) = attempts.next().await {
-            match outcome {
-                Ok((connection, true)) => return Ok(connection),
-                outcome if best.is_err() => best = outcome.map(|(connection, _)| connection),
-                _ => {}
+
+        let mut fallback = None;
+        let mut last_error = ConnectError::NoAddress;
+        while let Some(attempt) = attempts.next().await {
+            match attempt {
+                Ok(ReachedMember::Serving(connection)) => return Ok(connection),
+                Ok(ReachedMember::NotServing(connection)) => {
+                    fallback = fallback.or(Some(connection));
+                }
+                Err(error) => last_error = error,
             }
         }
-        best
+        fallback.ok_or(last_error)
     }
 
-    /// A connection that is made at its first use, and again whenever it has broken.
-    pub fn connect_lazily(&self, address: &str) -> Result<Connection, ConnectError> {
-        Ok(InterceptedService::new(
-            self.endpoint(address)?.connect_lazy(),
-            Bearer::new(&self.token)?,
-        ))
-    }
+    /// Waits for `delay`, connects to one member, and asks after its health if there is a choice.
+    async fn reach_after(
+        &self,
+        delay: Duration,
+        address: &str,
+    ) -> Result<ReachedMember, ConnectError> {
+        tokio::time::sleep(delay).await;
+        let channel = self.channel(address).await?;
+        let serving = self.authority.len() == 1 || is_serving(channel.clone()).await;
 
-    pub async fn connect_to(&self, address: &str) -> Result<Connection, ConnectError> {
-        Ok(InterceptedService::new(
-            self.channel(address).await?,
-            Bearer::new(&self.token)?,
-        ))
-    }
-
-    /// A channel that sends no token.
-    pub async fn channel(&self, address: &str) -> Result<Channel, ConnectError> {
-        let unreachable = |cause| ConnectError::Unreachable {
-            address: address.into(),
-            cause,
-        };
-        match tokio::time::timeout(CONNECT_LIMIT, self.endpoint(address)?.connect()).await {
-            Ok(Ok(channel)) => Ok(channel),
-            Ok(Err(error)) => Err(unreachable(describe(
-                std::error::Error::source(&error).unwrap_or(&error),
-            ))),
-            Err(_) => Err(unreachable(format!(
-                "no answer within {} s",
-                CONNECT_LIMIT.as_secs()
-            ))),
+        let connection = self.with_token(channel)?;
+        if serving {
+            Ok(ReachedMember::Serving(connection))
+        } else {
+            Ok(ReachedMember::NotServing(connection))
         }
     }
 
+    /// Returns a connection that is made at its first use, and again whenever it has broken.
+    pub fn connect_lazily(&self, address: &str) -> Result<Connection, ConnectError> {
+        self.with_token(self.endpoint(address)?.connect_lazy())
+    }
+
+    /// Connects to one member, whatever its health.
+    pub async fn connect_to(&self, address: &str) -> Result<Connection, ConnectError> {
+        let channel = self.channel(address).await?;
+        self.with_token(channel)
+    }
+
+    /// Opens a channel that sends no token.
+    pub async fn channel(&self, address: &str) -> Result<Channel, ConnectError> {
+        let endpoint = self.endpoint(address)?;
+        let cause = match tokio::time::timeout(CONNECT_TIMEOUT, endpoint.connect()).await {
+            Ok(Ok(channel)) => return Ok(channel),
+            // The outermost error says no more than "transport error".
+            Ok(Err(error)) => describe(error.source().unwrap_or(&error)),
+            Err(_) => format!("no answer within {} s", CONNECT_TIMEOUT.as_secs()),
+        };
+        Err(ConnectError::Unreachable {
+            address: address.into(),
+            cause,
+        })
+    }
+
+    fn with_token(&self, channel: Channel) -> Result<Connection, ConnectError> {
+        Ok(InterceptedService::new(channel, Bearer::new(&self.token)?))
+    }
+
+    /// Sets up TLS and the time limits for an address, with no connection made.
     fn endpoint(&self, address: &str) -> Result<Endpoint, ConnectError> {
-        let name = host_of(address)?;
+        let host = host_of(address)?;
         let endpoint = Endpoint::from_shared(address.to_owned())
             .map_err(|_| ConnectError::Address(address.into()))?;
         if !self.ca.contains("-----BEGIN CERTIFICATE-----") {
             return Err(ConnectError::Certificate);
         }
+
         let tls = ClientTlsConfig::new()
             .ca_certificate(Certificate::from_pem(&self.ca))
-            .domain_name(name);
+            .domain_name(host)
+            .timeout(CONNECT_TIMEOUT);
         endpoint
-            .connect_timeout(CONNECT_LIMIT)
+            .connect_timeout(CONNECT_TIMEOUT)
             .http2_keep_alive_interval(PING_INTERVAL)
             .keep_alive_timeout(2 * PING_INTERVAL)
-            .tls_config(tls.timeout(CONNECT_LIMIT))
+            .tls_config(tls)
             .map_err(|_| ConnectError::Certificate)
     }
 }
 
-/// The host of an `https://host:port` address. No other scheme will do: a token is never sent in the clear.
-pub fn host_of(address: &str) -> Result<String, ConnectError> {
-    let uri = address
-        .parse::<Uri>()
-        .ok()
-        .filter(|uri| uri.scheme_str() == Some("https") && uri.path() == "/");
-    let host = uri
-        .as_ref()
-        .filter(|uri| uri.port().is_some())
-        .and_then(Uri::host);
-    host.map(|host| host.trim_matches(['[', ']']).into())
-        .ok_or_else(|| ConnectError::Address(address.into()))
+/// Asks a member's health service whether the member is in touch with a majority.
+async fn is_serving(channel: Channel) -> bool {
+    let mut health = HealthClient::new(channel);
+    let check = health.check(HealthCheckRequest::default());
+    match tokio::time::timeout(CONNECT_TIMEOUT, check).await {
+        Ok(Ok(response)) => response.get_ref().status() == ServingStatus::Serving,
+        Ok(Err(_)) | Err(_) => false,
+    }
 }
 
-/// Puts the token on every call.
+/// Returns the host of an `https://host:port` address. No other scheme will do: a token is never
+/// sent in the clear.
+pub fn host_of(address: &str) -> Result<String, ConnectError> {
+    let malformed = || ConnectError::Address(address.into());
+    let uri: Uri = address.parse().map_err(|_| malformed())?;
+    if uri.scheme_str() != Some("https") || uri.path() != "/" || uri.port().is_none() {
+        return Err(malformed());
+    }
+
+    let host = uri.host().ok_or_else(malformed)?;
+    // An IPv6 address has brackets in a URL, and none in a certificate.
+    Ok(host.trim_matches(['[', ']']).into())
+}
+
+/// An interceptor that puts the token on every call.
 #[derive(Clone)]
 pub struct Bearer(AsciiMetadataValue);
 

@@ -77,22 +77,34 @@ pub fn estimated_leak(documents: f64) -> String {
     format!("about {} documents", number(documents))
 }
 
-/// What an operator should know of an enforcer. All is well only when this is `current`.
+/// Says what an operator should know of an enforcer, the gravest thing first. All is well only when
+/// this is `current`.
 pub fn enforcer_state(enforcer: &v1::Enforcer) -> String {
-    match (enforcer.unusable.first_key_value(), enforcer.lag) {
-        _ if enforcer.last_heard_at.is_none() => "not heard from".into(),
-        _ if !enforcer.connected => "offline".into(),
-        _ if !enforcer.refusal.is_empty() => format!("refuses: {}", enforcer.refusal),
-        (Some((epoch, why)), _) => format!("refuses epoch {epoch}: {why}"),
-        _ if !enforcer.disk_error.is_empty() => {
-            format!("cannot write its disk: {}", enforcer.disk_error)
-        }
-        _ if enforcer.current => "current".into(),
-        (_, Some(lag @ 1..)) => format!("behind by {lag}"),
-        _ => "behind".into(),
+    if enforcer.last_heard_at.is_none() {
+        return "not heard from".into();
+    }
+    if !enforcer.connected {
+        return "offline".into();
+    }
+    if !enforcer.refusal.is_empty() {
+        return format!("refuses: {}", enforcer.refusal);
+    }
+    if let Some((epoch, reason)) = enforcer.unusable.first_key_value() {
+        return format!("refuses epoch {epoch}: {reason}");
+    }
+    if !enforcer.disk_error.is_empty() {
+        return format!("cannot write its disk: {}", enforcer.disk_error);
+    }
+    if enforcer.current {
+        return "current".into();
+    }
+    match enforcer.lag {
+        Some(0) | None => "behind".into(),
+        Some(lag) => format!("behind by {lag}"),
     }
 }
 
+/// Tells whether a rollout has yet to end, by activation or by a rollback.
 pub fn is_under_way(rollout: &v1::Rollout) -> bool {
     matches!(
         rollout.phase(),
@@ -100,43 +112,39 @@ pub fn is_under_way(rollout: &v1::Rollout) -> bool {
     )
 }
 
-/// How far a rollout has come.
+/// Says how far a rollout has come.
 pub fn rollout(rollout: &v1::Rollout) -> String {
     let epoch = rollout.epoch;
     match (rollout.phase(), rollout.canary) {
         (RolloutPhase::Done, _) => format!("epoch {epoch} is active"),
-        (RolloutPhase::RolledBack, _) => format!(
-            "epoch {epoch} was rolled back: {}",
-            printable(&rollout.reason)
-        ),
+        (RolloutPhase::RolledBack, _) => {
+            let reason = printable(&rollout.reason);
+            format!("epoch {epoch} was rolled back: {reason}")
+        }
         (RolloutPhase::Canary, Some(canary)) => {
-            let until = canary
-                .seconds
-                .map_or("until it is activated".into(), |span| {
-                    format!("for {}", HumanDuration(Duration::from_secs(span)))
-                });
-            format!(
-                "epoch {epoch} is a canary for {} of customers {until}, with {}",
-                percent(canary.share),
-                counted(rollout.cards, "card")
-            )
+            let share = percent(canary.share);
+            let how_long = match canary.seconds {
+                Some(seconds) => format!("for {}", HumanDuration(Duration::from_secs(seconds))),
+                None => "until it is activated".into(),
+            };
+            let cards = counted(rollout.cards, "card");
+            format!("epoch {epoch} is a canary for {share} of customers {how_long}, with {cards}")
         }
         _ => {
-            format!(
-                "epoch {epoch} has reached {} of {}",
-                rollout.ready,
-                counted(rollout.enforcers.into(), "enforcer")
-            )
+            let enforcers = counted(rollout.enforcers.into(), "enforcer");
+            format!("epoch {epoch} has reached {} of {enforcers}", rollout.ready)
         }
     }
 }
 
-/// Who may read a document.
+/// Says in one word who may read a document.
 pub fn access(listed: &v1::ListedDocument) -> &'static str {
-    match listed.document.as_ref().is_some_and(v1::Document::public) {
-        _ if listed.removed => "removed",
-        true => "public",
-        false => "priced",
+    if listed.removed {
+        "removed"
+    } else if listed.document.as_ref().is_some_and(v1::Document::public) {
+        "public"
+    } else {
+        "priced"
     }
 }
 

@@ -19,7 +19,8 @@ pub struct FileError {
     pub cause: io::Error,
 }
 
-/// For `map_err`: `at("read", path)`.
+/// Returns a function for `map_err` that adds what was being done to which file:
+/// `.map_err(at("read", path))`.
 pub fn at(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> FileError {
     move |cause| FileError {
         action,
@@ -28,6 +29,7 @@ pub fn at(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> FileEr
     }
 }
 
+/// Reads a whole file as UTF-8.
 pub fn read_text(path: &Path) -> Result<String, FileError> {
     fs::read_to_string(path).map_err(at("read", path))
 }
@@ -43,12 +45,14 @@ pub fn create_private_dir(path: &Path) -> Result<(), FileError> {
 
 /// Takes away what others may do with the files in a folder.
 pub fn make_private(folder: &Path) -> Result<(), FileError> {
-    let restrict = |entry: io::Result<fs::DirEntry>| {
-        fs::set_permissions(entry?.path(), fs::Permissions::from_mode(0o600))
-    };
-    fs::read_dir(folder)
-        .and_then(|mut entries| entries.try_for_each(restrict))
-        .map_err(at("restrict", folder))
+    restrict_entries(folder).map_err(at("restrict", folder))
+}
+
+fn restrict_entries(folder: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        fs::set_permissions(entry?.path(), fs::Permissions::from_mode(0o600))?;
+    }
+    Ok(())
 }
 
 /// Replaces the file with one that only its owner can read.
@@ -57,10 +61,12 @@ pub fn write_private(path: &Path, content: impl AsRef<[u8]>) -> Result<(), FileE
     draft
         .write_all(content.as_ref())
         .map_err(at("write", path))?;
-    draft.commit().map(drop)
+    draft.commit()?;
+    Ok(())
 }
 
-/// A private file that takes its name only once it is complete and on disk. Dropping it leaves nothing.
+/// A private file that takes its name only once it is complete and on disk. Dropping it leaves
+/// nothing.
 pub struct Draft {
     file: NamedTempFile,
     path: PathBuf,
@@ -70,29 +76,32 @@ impl Draft {
     /// What the name of an unfinished file starts with.
     pub const PREFIX: &str = ".draft-";
 
+    /// Starts an empty file under a temporary name, in the folder of `path`.
     pub fn new(path: &Path) -> Result<Self, FileError> {
-        // Creating it in two steps keeps the draft's random name out of the error.
-        fs::metadata(folder_of(path)).map_err(at("write", path))?;
-        let file = NamedTempFile::with_prefix_in(Self::PREFIX, folder_of(path))
-            .map_err(at("write", path))?;
+        let folder = folder_of(path);
+        // Looking for the folder first keeps the draft's random name out of the error.
+        fs::metadata(folder).map_err(at("write", path))?;
+        let file =
+            NamedTempFile::with_prefix_in(Self::PREFIX, folder).map_err(at("write", path))?;
         Ok(Self {
             file,
             path: path.into(),
         })
     }
 
-    /// For reading back what was written.
+    /// Opens the draft a second time, to read back what was written.
     pub fn reopen(&self) -> Result<File, FileError> {
         self.file.reopen().map_err(at("read", &self.path))
     }
 
-    /// Returns the file, still open at its end.
+    /// Syncs the draft and gives it its name. Returns the file, still open at its end.
     pub fn commit(self) -> Result<File, FileError> {
         let Self { file, path } = self;
         file.as_file().sync_all().map_err(at("write", &path))?;
         let file = file
             .persist(&path)
-            .map_err(|failed| at("write", &path)(failed.error))?;
+            .map_err(|failed| failed.error)
+            .map_err(at("write", &path))?;
         sync_folder_of(&path)?;
         Ok(file)
     }
@@ -110,15 +119,17 @@ impl Write for Draft {
 
 /// Makes the creation, renaming or removal of `path` durable.
 pub fn sync_folder_of(path: &Path) -> Result<(), FileError> {
-    File::open(folder_of(path))
-        .and_then(|folder| folder.sync_all())
-        .map_err(at("sync", folder_of(path)))
+    let folder = folder_of(path);
+    let handle = File::open(folder).map_err(at("sync", folder))?;
+    handle.sync_all().map_err(at("sync", folder))
 }
 
+/// Returns the folder that holds `path`, which is `.` for a bare name.
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|parent| !parent.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
+    match path.parent() {
+        Some(parent) if !parent.as_os_str().is_empty() => parent,
+        _ => Path::new("."),
+    }
 }
 
 /// Keeps other processes out of a folder until it is dropped or this process ends.
@@ -128,15 +139,21 @@ pub struct FolderLock {
 }
 
 impl FolderLock {
+    /// Locks the folder, or fails at once if another process has it locked.
     pub fn take(path: &Path) -> Result<Self, FileError> {
         let folder = File::open(path).map_err(at("open", path))?;
-        match flock(&folder, FlockOperation::NonBlockingLockExclusive) {
-            Ok(()) => Ok(Self { _folder: folder }),
-            Err(rustix::io::Errno::WOULDBLOCK) => Err(at("lock", path)(io::Error::new(
-                io::ErrorKind::WouldBlock,
-                "another process is using it",
-            ))),
-            Err(errno) => Err(at("lock", path)(errno.into())),
-        }
+        try_lock(&folder).map_err(at("lock", path))?;
+        Ok(Self { _folder: folder })
+    }
+}
+
+fn try_lock(file: &File) -> io::Result<()> {
+    match flock(file, FlockOperation::NonBlockingLockExclusive) {
+        Ok(()) => Ok(()),
+        Err(rustix::io::Errno::WOULDBLOCK) => Err(io::Error::new(
+            io::ErrorKind::WouldBlock,
+            "another process is using it",
+        )),
+        Err(errno) => Err(errno.into()),
     }
 }

@@ -10,29 +10,36 @@ use prometheus_client::{
     registry::Registry,
 };
 
+/// The `Content-Type` to serve a page with.
 pub const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
+/// The metrics of one scrape. Add each with its value, then call [`Page::finish`].
 pub struct Page(Registry);
 
 impl Page {
+    /// Starts an empty page, on which every name will start with `prefix`.
     pub fn new(prefix: &str) -> Self {
         Self(Registry::with_prefix(prefix))
     }
 
+    /// Adds a value that may rise and fall.
     pub fn gauge(&mut self, name: &str, help: &str, value: f64) {
         self.0.register(name, help, ConstGauge::new(value));
     }
 
+    /// Adds a gauge that is 1 for true and 0 for false.
     pub fn flag(&mut self, name: &str, help: &str, value: bool) {
         self.0
             .register(name, help, ConstGauge::new(i64::from(value)));
     }
 
+    /// Adds a count that only rises.
     pub fn counter(&mut self, name: &str, help: &str, value: u64) {
         self.0.register(name, help, ConstCounter::new(value));
     }
 
-    /// The labels are static, and so bounded.
+    /// Adds a counter for each value of one label. The values are static, so their number is
+    /// bounded.
     pub fn counters(
         &mut self,
         name: &str,
@@ -41,11 +48,13 @@ impl Page {
         counts: impl Iterator<Item = (&'static str, u64)>,
     ) {
         let family = Family::<[(&str, &str); 1], Counter>::default();
-        counts.for_each(|(value, count)| _ = family.get_or_create(&[(label, value)]).inc_by(count));
+        for (value, count) in counts {
+            family.get_or_create(&[(label, value)]).inc_by(count);
+        }
         self.0.register(name, help, family);
     }
 
-    /// What the authority and the enforcers both say of the policy that they hold.
+    /// Adds what the authority and the enforcers both say of the policy that they hold.
     pub fn policy(&mut self, policy: &Policy) {
         self.gauge(
             "revision",
@@ -74,6 +83,7 @@ impl Page {
         );
     }
 
+    /// Returns the page in OpenMetrics' text format.
     pub fn finish(self) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail.

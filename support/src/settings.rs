@@ -1,6 +1,7 @@
 //! Settings from flags, `BITCARD_*` variables and TOML, in that order of precedence.
 //!
-//! One struct of optional fields derives both clap's and serde's traits, so a setting is declared once.
+//! One struct of optional fields derives both clap's and serde's traits, so a setting is declared
+//! once.
 
 use std::{
     fmt,
@@ -31,15 +32,20 @@ pub enum SettingsError {
 /// Reads a TOML file. An error gives the line's number but not its text, which may hold a token.
 pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T, SettingsError> {
     let text = files::read_text(path)?;
-    toml::from_str(&text).map_err(|error| SettingsError::Syntax {
-        path: path.into(),
-        line: 1 + text
-            .bytes()
-            .take(error.span().map_or(0, |span| span.start))
-            .filter(|&byte| byte == b'\n')
-            .count(),
-        cause: error.message().trim().into(),
+    toml::from_str(&text).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        SettingsError::Syntax {
+            path: path.into(),
+            line: line_number(&text, offset),
+            cause: error.message().trim().into(),
+        }
     })
+}
+
+/// Returns the number, from 1, of the line that holds the byte at `offset`.
+fn line_number(text: &str, offset: usize) -> usize {
+    let before = text.bytes().take(offset);
+    1 + before.filter(|&byte| byte == b'\n').count()
 }
 
 /// Writes a TOML file that only its owner can read.
@@ -49,21 +55,25 @@ pub fn write(path: &Path, settings: &impl Serialize) -> Result<(), SettingsError
     Ok(files::write_private(path, text)?)
 }
 
-/// `under` with every setting that `over` has replaced.
+/// Combines two layers of settings: each one that `over` sets replaces that of `under`.
 pub fn overlay<T: Serialize + DeserializeOwned>(under: &T, over: &T) -> Result<T, SettingsError> {
-    let table = |settings| {
-        toml::Table::try_from(settings).map_err(|error| SettingsError::Combine(error.to_string()))
-    };
-    let mut combined = table(under)?;
-    combined.extend(table(over)?);
+    let mut combined = to_table(under)?;
+    combined.extend(to_table(over)?);
     combined
         .try_into()
         .map_err(|error| SettingsError::Combine(error.message().into()))
 }
 
+/// Converts settings to a table, which has no key for a setting that is `None`.
+fn to_table(settings: &impl Serialize) -> Result<toml::Table, SettingsError> {
+    toml::Table::try_from(settings).map_err(|error| SettingsError::Combine(error.to_string()))
+}
+
 /// Makes a relative path in a settings file start from the file's folder.
 pub fn anchor(path: &mut Option<PathBuf>, file: &Path) {
-    *path = path.take().map(|path| files::folder_of(file).join(path));
+    if let Some(path) = path {
+        *path = files::folder_of(file).join(&*path);
+    }
 }
 
 /// A length of time with its unit: `90s`, `15m`, `7d`.
@@ -77,9 +87,12 @@ pub struct HumanDuration(pub Duration);
 pub use HumanDuration as Span;
 
 impl HumanDuration {
-    /// The setting's value, or a default in seconds.
-    pub fn or(setting: Option<Self>, seconds: u64) -> Duration {
-        setting.map_or(Duration::from_secs(seconds), |span| span.0)
+    /// Returns the setting's value, or the default when it is not set.
+    pub fn or(setting: Option<Self>, default_seconds: u64) -> Duration {
+        match setting {
+            Some(Self(duration)) => duration,
+            None => Duration::from_secs(default_seconds),
+        }
     }
 }
 
@@ -89,8 +102,9 @@ impl FromStr for HumanDuration {
     fn from_str(text: &str) -> Result<Self, String> {
         /// Clocks overflow when much more is added to them.
         const LONGEST: Duration = Duration::from_secs(100 * 366 * 86_400);
+
         match humantime::parse_duration(text) {
-            Ok(span) if span <= LONGEST => Ok(Self(span)),
+            Ok(duration) if duration <= LONGEST => Ok(Self(duration)),
             Ok(_) => Err("a length of time is at most 100 years".into()),
             Err(_) => {
                 Err("a length of time needs a number and a unit, such as 90s, 15m or 7d".into())
@@ -108,8 +122,8 @@ impl TryFrom<String> for HumanDuration {
 }
 
 impl From<HumanDuration> for String {
-    fn from(span: HumanDuration) -> Self {
-        span.to_string()
+    fn from(duration: HumanDuration) -> Self {
+        duration.to_string()
     }
 }
 
@@ -125,11 +139,16 @@ impl fmt::Display for HumanDuration {
 pub struct Share(f64);
 
 impl Share {
-    /// `None` outside 0 to 1.
+    /// Returns `None` for a number outside 0 to 1.
     pub fn new(share: f64) -> Option<Self> {
-        (0.0..=1.0).contains(&share).then_some(Self(share))
+        if (0.0..=1.0).contains(&share) {
+            Some(Self(share))
+        } else {
+            None
+        }
     }
 
+    /// Returns the share as a number from 0 to 1.
     pub fn get(self) -> f64 {
         self.0
     }
@@ -139,15 +158,14 @@ impl FromStr for Share {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (number, whole) = text
-            .strip_suffix('%')
-            .map_or((text, 1.0), |number| (number, 100.0));
-        let share = number
-            .trim()
-            .parse()
-            .ok()
-            .and_then(|number: f64| Self::new(number / whole));
-        share.ok_or("a share runs from 0 to 1, or from 0% to 100%")
+        const EXPECTED: &str = "a share runs from 0 to 1, or from 0% to 100%";
+
+        let digits = text.strip_suffix('%').unwrap_or(text);
+        let mut share: f64 = digits.trim().parse().map_err(|_| EXPECTED)?;
+        if text.ends_with('%') {
+            share /= 100.0;
+        }
+        Self::new(share).ok_or(EXPECTED)
     }
 }
 
@@ -155,9 +173,10 @@ impl TryFrom<toml::Value> for Share {
     type Error = &'static str;
 
     fn try_from(value: toml::Value) -> Result<Self, Self::Error> {
-        value
-            .as_str()
-            .map_or_else(|| value.to_string().parse(), str::parse)
+        match value {
+            toml::Value::String(text) => text.parse(),
+            number => number.to_string().parse(),
+        }
     }
 }
 
@@ -188,23 +207,16 @@ mod tests {
     #[test]
     fn a_flag_replaces_only_its_own_setting() {
         let file = from_file("wait = '2m'\nshare = '5%'\ntoken = 'a'").unwrap();
-        let combined = overlay(
-            &file,
-            &Example {
-                token: Some("b".into()),
-                ..Example::default()
-            },
-        )
-        .unwrap();
-        let wait = Some(HumanDuration(Duration::from_secs(120)));
-        assert_eq!(
-            combined,
-            Example {
-                token: Some("b".into()),
-                wait,
-                share: Share::new(0.05)
-            }
-        );
+        let flags = Example {
+            token: Some("b".into()),
+            ..Example::default()
+        };
+        let expected = Example {
+            token: Some("b".into()),
+            wait: Some(HumanDuration(Duration::from_secs(120))),
+            share: Share::new(0.05),
+        };
+        assert_eq!(overlay(&file, &flags).unwrap(), expected);
     }
 
     #[test]
@@ -212,9 +224,8 @@ mod tests {
         let message = from_file("wait = '2m'\ntokn = 'hush'")
             .unwrap_err()
             .to_string();
-        assert!(
-            message.contains("line 2") && message.contains("tokn") && !message.contains("hush"),
-            "{message}"
-        );
+        assert!(message.contains("line 2"), "{message}");
+        assert!(message.contains("tokn"), "{message}");
+        assert!(!message.contains("hush"), "{message}");
     }
 }
