@@ -1,15 +1,25 @@
 //! The commands, and which code runs each.
-
-use std::path::PathBuf;
+//!
+//! Throughout this crate, the doc comments on clap's fields and variants are the help text.
 
 use anyhow::{Result, anyhow};
-use bitcard_support::{manual::Manual, process, settings::HumanDuration};
+use bitcard_support::{manual::Manual, process};
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
-use crate::{library, offline, output::Output, remote};
+use crate::{
+    globals::GlobalArgs,
+    local::{
+        init::{InitArgs, RestoreArgs},
+        serve::{ServeArgs, block_on_server},
+    },
+    offline::{evaluate::EvaluateArgs, inspect::InspectArgs, plan::PlanArgs},
+    remote::RemoteCommand,
+    up::UpArgs,
+};
 
-/// Sells each customer a subset of a catalogue, on a small signed card that any edge checks by itself.
+/// Sells each customer a subset of a catalogue, on a small signed card that any edge checks by
+/// itself.
 #[derive(Parser)]
 #[command(
     name = "bitcard",
@@ -17,87 +27,66 @@ use crate::{library, offline, output::Output, remote};
     max_term_width = 120,
     after_help = "Start with `bitcard up`."
 )]
-pub(crate) struct Arguments {
+pub(crate) struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
     #[command(flatten)]
-    globals: Globals,
+    globals: GlobalArgs,
 }
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Global options")]
-pub(crate) struct Globals {
-    /// Print one JSON value on standard output
-    #[arg(long, global = true)]
-    json: bool,
-    /// How to reach the authority [default: context.toml in the default data folder]
-    #[arg(long, global = true, env = "BITCARD_CONTEXT", value_name = "FILE")]
-    pub(crate) context: Option<PathBuf>,
-    /// How long to wait for the enforcers after a change
-    #[arg(
-        long,
-        global = true,
-        env = "BITCARD_WAIT",
-        value_name = "TIME",
-        default_value = "10s"
-    )]
-    pub(crate) wait: HumanDuration,
-}
-
-impl Globals {
-    pub(crate) fn output(&self) -> Output {
-        Output { json: self.json }
-    }
-}
-
+/// The first word after `bitcard`.
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Run an authority and an enforcer on loopback, with your files or an example
-    Up(Box<library::up::Up>),
+    Up(Box<UpArgs>),
     /// Show what is understood of some files
-    Inspect(offline::inspect::Inspect),
+    Inspect(InspectArgs),
     /// Plan an epoch from files, offline
-    Plan(offline::plan::Plan),
+    Plan(PlanArgs),
     /// Measure leak on held-out customers, to choose a card's width
-    Evaluate(offline::evaluate::Evaluate),
+    Evaluate(EvaluateArgs),
     /// Make a new library in a data folder
-    Init(Box<library::found::Init>),
+    Init(Box<InitArgs>),
     /// Run the authority
-    Serve(Box<library::serve::Serve>),
+    Serve(Box<ServeArgs>),
     /// Start a new generation from a backup
-    Restore(Box<library::found::Restore>),
+    Restore(Box<RestoreArgs>),
     #[command(flatten)]
-    Remote(Box<remote::Command>),
+    Remote(Box<RemoteCommand>),
     /// Print a shell's completions, or the man page
     Generate { what: Manual },
 }
 
-impl Arguments {
+impl Cli {
+    /// Starts the log and runs the command.
     pub(crate) fn run(self) -> Result<()> {
         let Self { command, globals } = self;
-        let level = if matches!(command, Command::Serve(_)) {
-            Level::INFO
-        } else {
-            Level::WARN
+        let log_level = match command {
+            CliCommand::Serve(_) => Level::INFO,
+            _ => Level::WARN,
         };
-        process::start_log(level).map_err(|cause| anyhow!(cause))?;
-        let out = globals.output();
+        process::start_log(log_level).map_err(|cause| anyhow!(cause))?;
+
+        let format = globals.output_format();
         match command {
-            Command::Inspect(inspect) => inspect.run(out),
-            Command::Plan(plan) => plan.run(out),
-            Command::Evaluate(evaluate) => evaluate.run(out),
-            Command::Init(init) => init.run(out),
-            Command::Restore(restore) => restore.run(out),
-            Command::Up(up) => library::serve::as_server(up.run(&globals)),
-            Command::Serve(serve) => library::serve::as_server(serve.run(out)),
-            Command::Remote(command) => {
-                let runtime = tokio::runtime::Builder::new_multi_thread()
-                    .worker_threads(1)
-                    .enable_all()
-                    .build()?;
-                runtime.block_on(command.run(&globals))
-            }
-            Command::Generate { what } => Ok(what.print(Self::command())?),
+            CliCommand::Inspect(args) => args.run(format),
+            CliCommand::Plan(args) => args.run(format),
+            CliCommand::Evaluate(args) => args.run(format),
+            CliCommand::Init(args) => args.run(format),
+            CliCommand::Restore(args) => args.run(format),
+            CliCommand::Up(args) => block_on_server(args.run(&globals)),
+            CliCommand::Serve(args) => block_on_server(args.run(format)),
+            CliCommand::Remote(command) => block_on_client(command.run(&globals)),
+            CliCommand::Generate { what } => Ok(what.print(Self::command())?),
         }
     }
+}
+
+/// Runs a command that calls the authority. One worker thread is enough for its connection.
+fn block_on_client(command: impl Future<Output = Result<()>>) -> Result<()> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()?;
+    runtime.block_on(command)
 }

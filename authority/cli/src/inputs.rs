@@ -1,41 +1,51 @@
-//! The flags of every command that reads files.
+//! Reads what commands take in: users' files, and words on standard input.
 
 use std::{
-    path::PathBuf,
+    io::Read,
+    path::{Path, PathBuf},
     sync::atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use bitcard_common::words::counted;
-use bitcard_import::{CodePage, Decimal, Library, Mapping, Options, Template};
+use bitcard_import::{CodePage, Decimal, FileReport, Library, Mapping, Options, Template};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::{output, progress::Bar};
+use crate::{output, progress::ProgressBar};
 
+/// No more than this is read of the words on standard input.
+const MAX_STDIN_BYTES: u64 = 1 << 30;
+
+/// The flags of every command that reads files.
 #[derive(clap::Args, Debug)]
 #[command(next_help_heading = "Reading files")]
-pub(crate) struct Reading {
+pub(crate) struct ReadArgs {
     /// What a column means, such as document=SKU, or ignore=HEADER; may be repeated
     #[arg(long = "column", value_name = "MEANING=HEADER")]
     columns: Vec<Mapping>,
     /// The COUNTER metric to count [default: Total_Item_Requests, or a report's only one]
     #[arg(long)]
     metric: Option<String>,
-    /// How many customers the counts come from [default: a tenth of their total, and at least the largest count]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000_000))]
+    /// How many customers the counts come from [default: a tenth of their total, and at least the
+    /// largest count]
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u64).range(1..=1_000_000_000_000)
+    )]
     customers: Option<u64>,
     /// Paths for the documents that have none, such as /doi/{doi}
     #[arg(long, value_name = "TEMPLATE")]
     path_template: Option<Template>,
     /// The decimal mark, where a file does not show it
-    #[arg(long, value_name = "MARK", value_parser = marks())]
+    #[arg(long, value_name = "MARK", value_parser = decimal_mark_parser())]
     decimal: Option<Decimal>,
     /// The code page of text that is not Unicode [default: windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<CodePage>,
 }
 
-fn marks() -> impl TypedValueParser<Value = Decimal> {
+fn decimal_mark_parser() -> impl TypedValueParser<Value = Decimal> {
     PossibleValuesParser::new(["point", "comma"]).map(|mark| {
         if mark == "point" {
             Decimal::Point
@@ -45,23 +55,28 @@ fn marks() -> impl TypedValueParser<Value = Decimal> {
     })
 }
 
-/// Refuses to write over a file that is being read.
-pub(crate) fn check_apart(files: &[PathBuf], out: Option<&PathBuf>) -> Result<()> {
-    let Some(out) = out.and_then(|out| out.canonicalize().ok()) else {
-        return Ok(());
-    };
-    ensure!(
-        !files
-            .iter()
-            .any(|file| file.canonicalize().is_ok_and(|file| file == out)),
-        "{} is an input, and would be lost",
-        out.display()
-    );
-    Ok(())
-}
+impl ReadArgs {
+    /// Reads the files, and says on standard error what was assumed or left out. Files that name no
+    /// document are an error.
+    pub(crate) fn read(&self, files: &[PathBuf]) -> Result<Library> {
+        let library = self.read_quietly(files)?;
 
-impl Reading {
+        for file in &library.files {
+            for note in notes_on(file) {
+                output::note(format_args!("note: {}: {note}", file.place()));
+            }
+        }
+        for note in &library.notes {
+            output::note(format_args!("note: {note}"));
+        }
+
+        ensure!(!library.documents.is_empty(), "the files name no documents");
+        Ok(library)
+    }
+
+    /// Reads the files, and shows nothing but a progress bar.
     pub(crate) fn read_quietly(&self, files: &[PathBuf]) -> Result<Library> {
+        ensure_distinct(files)?;
         let options = Options {
             decimal: self.decimal,
             encoding: self.encoding,
@@ -70,54 +85,82 @@ impl Reading {
             columns: self.columns.clone(),
             path_template: self.path_template.clone(),
         };
-        let real: Vec<_> = files
-            .iter()
-            .map(|file| file.canonicalize().unwrap_or_else(|_| file.clone()))
-            .collect();
-        for (at, file) in files.iter().enumerate() {
-            ensure!(
-                !real[..at].contains(&real[at]),
-                "{} is named twice, which would double its counts",
-                file.display()
-            );
-        }
-        let total: u64 = files
+
+        let total_bytes: u64 = files
             .iter()
             .filter_map(|file| file.metadata().ok())
-            .map(|about| about.len())
+            .map(|metadata| metadata.len())
             .sum();
-        let read = AtomicU64::new(0);
-        let share = || read.load(Relaxed) as f64 / total.max(1) as f64;
-        Ok(Bar::new("reading").during(share, || bitcard_import::read(files, &options, &read))?)
-    }
-
-    /// Says on standard error what was assumed or left out.
-    pub(crate) fn read(&self, files: &[PathBuf]) -> Result<Library> {
-        let library = self.read_quietly(files)?;
-        for file in &library.files {
-            let skipped = file
-                .skipped
-                .iter()
-                .filter(|skipped| skipped.reason != "another metric");
-            let skipped = skipped.map(|skipped| {
-                format!(
-                    "skipped {}: {}",
-                    counted(skipped.rows, "row"),
-                    skipped.reason
-                )
-            });
-            let unmatched = counted(file.unmatched.len() as u64, "title");
-            let unmatched = (!file.unmatched.is_empty())
-                .then(|| format!("{unmatched} matched nothing; `bitcard inspect` lists them"));
-            for remark in skipped.chain(unmatched).chain(file.notes.iter().cloned()) {
-                output::note(format_args!("note: {}: {remark}", file.place()));
-            }
-        }
-        library
-            .notes
-            .iter()
-            .for_each(|remark| output::note(format_args!("note: {remark}")));
-        ensure!(!library.documents.is_empty(), "the files name no documents");
+        let bytes_read = AtomicU64::new(0);
+        let library = ProgressBar::new("reading").track(
+            || bytes_read.load(Relaxed) as f64 / total_bytes.max(1) as f64,
+            || bitcard_import::read(files, &options, &bytes_read),
+        )?;
         Ok(library)
     }
+}
+
+/// Lists what was assumed or left out of one file.
+fn notes_on(file: &FileReport) -> Vec<String> {
+    let mut notes = Vec::new();
+    for skipped in &file.skipped {
+        // A usage report has rows for several metrics, so leaving out the others is no news.
+        if skipped.reason != "another metric" {
+            let rows = counted(skipped.rows, "row");
+            notes.push(format!("skipped {rows}: {}", skipped.reason));
+        }
+    }
+    if !file.unmatched.is_empty() {
+        let titles = counted(file.unmatched.len() as u64, "title");
+        notes.push(format!(
+            "{titles} matched nothing; `bitcard inspect` lists them"
+        ));
+    }
+    notes.extend_from_slice(&file.notes);
+    notes
+}
+
+/// Refuses a file that is named twice, also under two different paths.
+fn ensure_distinct(files: &[PathBuf]) -> Result<()> {
+    let mut seen = Vec::new();
+    for file in files {
+        let canonical = file.canonicalize().unwrap_or_else(|_| file.clone());
+        ensure!(
+            !seen.contains(&canonical),
+            "{} is named twice, which would double its counts",
+            file.display()
+        );
+        seen.push(canonical);
+    }
+    Ok(())
+}
+
+/// Refuses to write over a file that is being read.
+pub(crate) fn ensure_not_an_input(output: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let Ok(output) = output.canonicalize() else {
+        return Ok(());
+    };
+    let is_input = inputs
+        .iter()
+        .any(|input| input.canonicalize().is_ok_and(|input| input == output));
+    ensure!(
+        !is_input,
+        "{} is an input, and would be lost",
+        output.display()
+    );
+    Ok(())
+}
+
+/// Returns the arguments, or the words on standard input when the only argument is `-`. Other users
+/// can see a command line, but not its input.
+pub(crate) fn arguments_or_stdin(arguments: Vec<String>) -> Result<Vec<String>> {
+    if arguments != ["-"] {
+        return Ok(arguments);
+    }
+    let mut text = String::new();
+    std::io::stdin()
+        .take(MAX_STDIN_BYTES)
+        .read_to_string(&mut text)
+        .context("cannot read standard input")?;
+    Ok(text.split_whitespace().map(Into::into).collect())
 }

@@ -1,14 +1,21 @@
 //! The `bitcard` binary.
 //!
-//! `offline` commands read files alone, `library` commands work on a data folder, and `remote` ones call the authority.
+//! `offline` commands read files alone, `local` commands work on a data folder, and `remote` ones
+//! call the authority. `up` uses the last two to run a whole library in one process.
 
 mod arguments;
+mod csv_output;
+mod data_folder;
+mod globals;
 mod inputs;
-mod library;
+mod local;
 mod offline;
 mod output;
+mod planning;
 mod progress;
 mod remote;
+mod table;
+mod up;
 mod values;
 
 use std::process::ExitCode;
@@ -17,19 +24,21 @@ use anyhow::anyhow;
 use bitcard_support::process;
 use clap::Parser;
 
-/// Issuing and importing spend a tenth of their time in the system's allocator.
+use crate::{arguments::Cli, output::OutputClosed, remote::session::describe_failed_call};
+
+/// With the system's allocator, issuing and importing spend a tenth of their time in it.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let Err(error) = arguments::Arguments::parse().run() else {
+    let Err(error) = Cli::parse().run() else {
         return ExitCode::SUCCESS;
     };
-    if error.is::<output::Closed>() {
+    if error.is::<OutputClosed>() {
         return ExitCode::SUCCESS;
     }
     match error.downcast_ref::<tonic::Status>() {
-        Some(status) => process::fail(anyhow!(remote::explain(status)).as_ref()),
+        Some(status) => process::fail(anyhow!(describe_failed_call(status)).as_ref()),
         None => process::fail(error.as_ref()),
     }
 }

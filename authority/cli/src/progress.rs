@@ -6,43 +6,45 @@ use std::{
     time::Duration,
 };
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressFinish, ProgressStyle};
 
-const STEPS: f64 = 1000.0;
+/// How many positions the bar has.
+const STEPS: u64 = 1000;
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-/// It clears itself when it is dropped.
-pub(crate) struct Bar(ProgressBar);
+/// A progress bar that clears itself when it is dropped.
+pub(crate) struct ProgressBar(indicatif::ProgressBar);
 
-impl Bar {
-    pub(crate) fn new(work: impl Into<String>) -> Self {
-        let style = ProgressStyle::with_template("{msg} [{bar:30}] {percent}% {elapsed}");
-        let style = style
+impl ProgressBar {
+    pub(crate) fn new(label: impl Into<String>) -> Self {
+        let style = ProgressStyle::with_template("{msg} [{bar:30}] {percent}% {elapsed}")
             .unwrap_or_else(|_| ProgressStyle::default_bar())
             .progress_chars("=> ");
-        let bar = ProgressBar::new(STEPS as u64)
+        let bar = indicatif::ProgressBar::new(STEPS)
             .with_style(style)
-            .with_message(work.into());
-        Self(bar.with_finish(ProgressFinish::AndClear))
+            .with_message(label.into())
+            .with_finish(ProgressFinish::AndClear);
+        Self(bar)
     }
 
-    /// From 0 to 1.
+    /// Shows what share of the work is done, from 0 to 1.
     pub(crate) fn set(&self, share: f64) {
-        self.0.set_position((share.min(1.0) * STEPS) as u64);
+        self.0.set_position((share.min(1.0) * STEPS as f64) as u64);
     }
 
-    /// Does the work, and meanwhile keeps asking how far it is.
-    pub(crate) fn during<T>(self, share: impl Fn() -> f64 + Send, work: impl FnOnce() -> T) -> T {
-        let (working, done) = mpsc::channel::<()>();
+    /// Does `work` on this thread, while another keeps asking `progress` what share of it is done.
+    pub(crate) fn track<T>(self, progress: impl Fn() -> f64 + Send, work: impl FnOnce() -> T) -> T {
+        // Nothing is ever sent. Dropping the sender, also in a panic, stops the other thread.
+        let (sender, receiver) = mpsc::channel::<()>();
         thread::scope(|scope| {
             scope.spawn(move || {
-                while done.recv_timeout(Duration::from_millis(100))
-                    == Err(RecvTimeoutError::Timeout)
-                {
-                    self.set(share());
+                while let Err(RecvTimeoutError::Timeout) = receiver.recv_timeout(POLL_INTERVAL) {
+                    self.set(progress());
                 }
             });
-            let _working = working;
-            work()
+            let result = work();
+            drop(sender);
+            result
         })
     }
 }

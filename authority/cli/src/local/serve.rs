@@ -1,4 +1,4 @@
-//! `bitcard serve`.
+//! `bitcard serve`, which runs one member of the authority.
 
 use std::{path::PathBuf, time::Duration};
 
@@ -8,13 +8,16 @@ use bitcard_server::{Folder, Running, Settings};
 use bitcard_support::{process, settings};
 use serde_json::json;
 
-use super::Data;
-use crate::output::Output;
+use crate::{data_folder::DataFolderArgs, output::OutputFormat};
 
+/// How long a server that has stopped waits for its background threads.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The arguments of `bitcard serve`. `up` takes these too.
 #[derive(clap::Args)]
-pub(crate) struct Serve {
+pub(crate) struct ServeArgs {
     #[command(flatten)]
-    pub(super) data: Data,
+    pub(crate) data: DataFolderArgs,
     /// The settings file [default: bitcard.toml in the data folder]
     #[arg(long, env = "BITCARD_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
@@ -22,38 +25,51 @@ pub(crate) struct Serve {
     settings: Settings,
 }
 
-impl Serve {
-    /// Flags and variables, over the file.
-    pub(super) fn settings(&self, folder: &Folder) -> Result<Settings> {
-        let own = Some(folder.settings_file()).filter(|file| file.exists());
-        let Some(file) = self.config.clone().or(own) else {
-            return Ok(self.settings.clone());
-        };
-        let mut filed: Settings = settings::read(&file)?;
-        settings::anchor(&mut filed.tls_cert, &file);
-        settings::anchor(&mut filed.tls_key, &file);
-        Ok(settings::overlay(&filed, &self.settings)?)
+impl ServeArgs {
+    pub(crate) async fn run(self, format: OutputFormat) -> Result<()> {
+        let folder = self.data.folder()?;
+        let stop_signal = process::stop_signal()?;
+        let settings = self.load_settings(&folder)?;
+        let mut running = Running::start(&folder, &settings).await?;
+        let console = Console::start(&mut running)?;
+
+        // People learn the addresses from the log.
+        if format == OutputFormat::Json {
+            let ready = json!({
+                "context": folder.context_file().display().to_string(),
+                "authority": running.address(),
+                "console_url": console.as_ref().map(|console| console.url()),
+            });
+            format.show(&ready, String::new)?;
+        }
+        running.run_until(stop_signal).await
     }
 
-    pub(crate) async fn run(self, out: Output) -> Result<()> {
-        let (folder, stop) = (self.data.folder()?, process::stop_signal()?);
-        let mut running = Running::start(&folder, &self.settings(&folder)?).await?;
-        let console = Console::start(&mut running)?;
-        let context = folder.context_file().display().to_string();
-        let ready = json!({ "context": context, "authority": running.address(), "console_url": console.as_ref().map(|console| console.url()) });
-        if out.json {
-            out.show(&ready, String::new)?;
+    /// Reads the settings file, if there is one, and lays the flags and variables over it.
+    pub(crate) fn load_settings(&self, folder: &Folder) -> Result<Settings> {
+        let file = self
+            .config
+            .clone()
+            .unwrap_or_else(|| folder.settings_file());
+        if self.config.is_none() && !file.exists() {
+            return Ok(self.settings.clone());
         }
-        running.run_until(stop).await
+
+        let mut from_file: Settings = settings::read(&file)?;
+        settings::anchor(&mut from_file.tls_cert, &file);
+        settings::anchor(&mut from_file.tls_key, &file);
+        Ok(settings::overlay(&from_file, &self.settings)?)
     }
 }
 
-/// Runs a command that serves. Planning that is still under way at the end is not waited for.
-pub(crate) fn as_server(serving: impl Future<Output = Result<()>>) -> Result<()> {
+/// Sets the process up as a server, and runs a command that serves. Planning that is still under
+/// way at the end is not waited out.
+pub(crate) fn block_on_server(command: impl Future<Output = Result<()>>) -> Result<()> {
     process::keep_files_private();
     process::raise_open_file_limit();
+
     let runtime = tokio::runtime::Runtime::new()?;
-    let ended = runtime.block_on(serving);
-    runtime.shutdown_timeout(Duration::from_secs(5));
-    ended
+    let result = runtime.block_on(command);
+    runtime.shutdown_timeout(SHUTDOWN_TIMEOUT);
+    result
 }

@@ -1,246 +1,217 @@
-//! `bitcard evaluate`.
+//! `bitcard evaluate`, which measures the leak of cards at several widths.
 
 use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use bitcard_common::bits::{Depth, Width};
-use bitcard_common::words::{counted, number, percent};
+use bitcard_common::{
+    bits::{Depth, Width},
+    words::{number, percent},
+};
 use bitcard_planner::{
     Monitor,
     evaluate::{Evaluation, Trial, smallest_width},
 };
 use serde_json::json;
 
-use super::report;
+use super::{findings::Findings, report};
 use crate::{
-    inputs::Reading,
-    output::{self, Output, merged, table},
-    progress::Bar,
-    values::{self, Planning},
+    inputs::{ReadArgs, ensure_not_an_input},
+    output::{self, OutputFormat, merge_json},
+    planning::PlanningArgs,
+    progress::ProgressBar,
+    table::table,
+    values::{parse_depth, parse_width},
 };
 
 /// Without a target, the smallest width that leaks at most this many documents is recommended.
-const USUAL_TARGET: f64 = 1.0;
+const DEFAULT_TARGET_LEAK: f64 = 1.0;
+/// The widths to try when neither widths nor a target are given.
+const DEFAULT_BITS: &[u32] = &[256, 1024, 4096];
+/// The widths to try for a report, whose charts need more points.
+const REPORT_BITS: &[u32] = &[64, 128, 256, 512, 1024, 2048, 4096, 8192];
 
+/// The arguments of `bitcard evaluate`.
 #[derive(clap::Args)]
-pub(crate) struct Evaluate {
-    /// Catalogues, orders, usage reports, title lists, price lists or access logs; - is standard input
+pub(crate) struct EvaluateArgs {
+    /// Catalogues, orders, usage reports, title lists, price lists or access logs; - is standard
+    /// input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The widths to try, parted by commas [default: 256,1024,4096, and more for a report]
-    #[arg(long, value_name = "M", value_delimiter = ',', value_parser = values::width)]
+    #[arg(long, value_name = "M", value_delimiter = ',', value_parser = parse_width)]
     bits: Vec<Width>,
     /// Find the smallest width whose mean leak is at most this many documents
     #[arg(long, value_name = "DOCUMENTS")]
     target_leak: Option<f64>,
     /// Give every card this depth, from 1 to 16 [default: the one that leaks least]
-    #[arg(long, value_name = "D", value_parser = values::depth)]
+    #[arg(long, value_name = "D", value_parser = parse_depth)]
     depth: Option<Depth>,
     /// Write a self-contained page with charts
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
     #[command(flatten)]
-    planning: Planning,
+    planning: PlanningArgs,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArgs,
 }
 
-/// What was measured, by rising width.
-pub(super) struct Findings {
-    pub(super) documents: usize,
-    pub(super) orders: usize,
-    pub(super) simulated: bool,
-    pub(super) widths: Vec<Evaluation>,
-    pub(super) target: f64,
-}
-
-impl Findings {
-    /// The smallest width that meets the target.
-    pub(super) fn recommended(&self) -> Option<&Evaluation> {
-        self.widths
-            .iter()
-            .find(|tried| tried.leaks.mean_leak <= self.target)
-    }
-
-    pub(super) fn advice(&self) -> String {
-        let target = number(self.target);
-        match self.recommended() {
-            Some(best) if best.fits_cookie => {
-                format!(
-                    "Use {} bits: the smallest width tried whose mean leak is at most {target}.",
-                    best.bits
-                )
-            }
-            Some(best) => format!(
-                "{} bits keep the mean leak at most {target}, but such a card does not fit a cookie.",
-                best.bits
-            ),
-            None => format!(
-                "No width tried keeps the mean leak at most {target}. Try wider cards, or sell large orders as prefixes."
-            ),
-        }
-    }
-
-    pub(super) fn method(&self) -> String {
-        let orders = counted(self.orders as u64, "order");
-        match self.simulated {
-            true => format!(
-                "Measured on {orders} drawn from the probabilities, since too few real ones are known."
-            ),
-            false => format!(
-                "Measured on {orders} that the plan did not see: those of every fifth customer."
-            ),
-        }
-    }
-}
-
-impl Evaluate {
-    pub(crate) fn run(self, out: Output) -> Result<()> {
+impl EvaluateArgs {
+    pub(crate) fn run(self, format: OutputFormat) -> Result<()> {
+        let target_leak = self.target_leak.unwrap_or(DEFAULT_TARGET_LEAK);
         ensure!(
-            self.target_leak
-                .is_none_or(|target| target.is_finite() && target >= 0.0),
+            target_leak.is_finite() && target_leak >= 0.0,
             "a target leak is 0 or more"
         );
-        crate::inputs::check_apart(&self.files, self.report.as_ref())?;
+        if let Some(path) = &self.report {
+            ensure_not_an_input(path, &self.files)?;
+        }
+
         let library = self.reading.read(&self.files)?;
         let trial = Trial::new(library.catalog(), &library.orders, |catalog, known| {
             library.problem(catalog, known)
         });
-        let (documents, target) = (
-            library.documents.len(),
-            self.target_leak.unwrap_or(USUAL_TARGET),
-        );
-        let widths = self.measure(&trial)?;
         let findings = Findings {
-            documents,
+            documents: library.documents.len(),
             orders: trial.orders(),
             simulated: trial.is_simulated(),
-            widths,
-            target,
+            evaluations: self.evaluate_all(&trial)?,
+            target_leak,
         };
+
         if let Some(path) = &self.report {
-            fs::write(path, report::page(&findings)?)
+            fs::write(path, report::render(&findings)?)
                 .with_context(|| format!("cannot write {}", path.display()))?;
             output::note(format_args!("wrote {}", path.display()));
         }
-        let whole = json!({
-            "documents": documents,
+
+        // The JSON starts with the fields of the recommended width, or else of the widest.
+        let headline = findings.recommended().or(findings.evaluations.last());
+        let overview = json!({
+            "documents": findings.documents,
             "customers": library.customers.len(),
             "held_out": findings.orders,
             "simulated": findings.simulated,
-            "target_leak": target,
-            "recommended_bits": findings.recommended().map(|best| best.bits),
-            "widths": findings.widths,
+            "target_leak": target_leak,
+            "recommended_bits": findings.recommended().map(|evaluation| evaluation.bits),
+            "widths": findings.evaluations,
         });
-        out.show(
-            &merged(findings.recommended().or(findings.widths.last()), whole)?,
-            || describe(&findings),
-        )
+        format.show(&merge_json(headline, overview)?, || describe(&findings))
     }
 
-    fn measure(&self, trial: &Trial) -> Result<Vec<Evaluation>> {
-        let at = |width: Width| {
-            let (settings, monitor) = (self.planning.settings(width.get()), Monitor::default());
-            let bar = Bar::new(format!("trying {} bits", width.get()));
-            bar.during(
-                || monitor.progress(),
-                || trial.evaluate(width, &settings, self.depth, &monitor),
-            )
-        };
-        let usual: &[u32] = match (&self.report, self.target_leak) {
-            _ if !self.bits.is_empty() => &[],
-            (Some(_), _) => &[64, 128, 256, 512, 1024, 2048, 4096, 8192],
-            (None, Some(_)) => &[],
-            (None, None) => &[256, 1024, 4096],
-        };
-        let widths = self
-            .bits
-            .iter()
-            .copied()
-            .chain(usual.iter().filter_map(|&bits| Width::new(bits).ok()));
-        let mut found = widths.map(at).collect::<Result<Vec<_>, _>>()?;
-        if let Some(target) = self.target_leak {
-            found.push(smallest_width(target, at)?.map_or_else(|| at(Width::MAX), Ok)?);
+    /// Evaluates the fixed widths and, with a target, the smallest width that meets it. Returns one
+    /// evaluation for each width, the narrowest first.
+    fn evaluate_all(&self, trial: &Trial) -> Result<Vec<Evaluation>> {
+        let mut evaluations = Vec::new();
+        for width in self.fixed_widths() {
+            evaluations.push(self.evaluate(trial, width)?);
         }
-        found.sort_by_key(|tried| tried.bits);
-        found.dedup_by_key(|tried| tried.bits);
-        Ok(found)
+        if let Some(target) = self.target_leak {
+            match smallest_width(target, |width| self.evaluate(trial, width))? {
+                Some(smallest) => evaluations.push(smallest),
+                // No width meets the target, so show how near the widest comes.
+                None => evaluations.push(self.evaluate(trial, Width::MAX)?),
+            }
+        }
+
+        evaluations.sort_by_key(|evaluation| evaluation.bits);
+        evaluations.dedup_by_key(|evaluation| evaluation.bits);
+        Ok(evaluations)
+    }
+
+    /// Returns the widths to try besides those of the search for a target.
+    fn fixed_widths(&self) -> Vec<Width> {
+        if !self.bits.is_empty() {
+            return self.bits.clone();
+        }
+        let defaults = if self.report.is_some() {
+            REPORT_BITS
+        } else if self.target_leak.is_some() {
+            &[]
+        } else {
+            DEFAULT_BITS
+        };
+        defaults
+            .iter()
+            .filter_map(|&bits| Width::new(bits).ok())
+            .collect()
+    }
+
+    fn evaluate(&self, trial: &Trial, width: Width) -> Result<Evaluation> {
+        let settings = self.planning.settings(width.get());
+        let monitor = Monitor::default();
+        let evaluation = ProgressBar::new(format!("trying {} bits", width.get())).track(
+            || monitor.progress(),
+            || trial.evaluate(width, &settings, self.depth, &monitor),
+        )?;
+        Ok(evaluation)
     }
 }
 
 fn describe(findings: &Findings) -> String {
-    let own = findings.widths.iter().map(|tried| {
-        let (leaks, spread) = (&tried.leaks, &tried.leaks.leak_documents);
-        let mean = number(spread.mean) + if leaks.estimate { " (estimate)" } else { "" };
-        let [median, p90, p99, worst, price] = [
-            spread.p50,
-            spread.p90,
-            spread.p99,
-            spread.max,
-            leaks.leak_price.mean,
-        ]
-        .map(number);
-        let (bits, length) = (tried.bits.to_string(), tried.card_length.to_string());
-        [
-            bits,
-            length,
-            mean,
-            median,
-            p90,
-            p99,
-            worst,
-            percent(leaks.zero_leak_share),
-            price,
-            tried.missed.to_string(),
-        ]
-    });
-    let others = findings.widths.iter().map(|tried| {
-        let others = &tried.baselines;
-        let bloom = format!(
-            "{} (k = {})",
-            number(others.bloom.leaks.mean_leak),
-            others.bloom.k
-        );
-        let [own, equal, paper] =
-            [tried.leaks, others.equal_groups, others.paper].map(|leaks| number(leaks.mean_leak));
-        [
-            tried.bits.to_string(),
-            own,
-            bloom,
-            paper,
-            equal,
-            percent(others.list_fits_share),
-        ]
-    });
     format!(
         "{}\n\nDocuments leaked by a card:\n{}\nMean leak beside other schemes:\n{}\n{}",
         findings.method(),
-        table(
-            [
-                "bits",
-                "characters",
-                "mean",
-                "median",
-                "p90",
-                "p99",
-                "worst",
-                "none",
-                "mean price",
-                "missed"
-            ],
-            own
-        ),
-        table(
-            [
-                "bits",
-                "bitcard",
-                "bloom filter",
-                "paper",
-                "equal groups",
-                "plain list fits"
-            ],
-            others
-        ),
+        leak_table(&findings.evaluations),
+        baseline_table(&findings.evaluations),
         findings.advice(),
     )
+}
+
+/// Lays out how the leak is spread over customers, at each width.
+fn leak_table(evaluations: &[Evaluation]) -> String {
+    let header = [
+        "bits",
+        "characters",
+        "mean",
+        "median",
+        "p90",
+        "p99",
+        "worst",
+        "none",
+        "mean price",
+        "missed",
+    ];
+    let rows = evaluations.iter().map(|evaluation| {
+        let leaks = &evaluation.leaks;
+        let spread = &leaks.leak_documents;
+        let mark = if leaks.estimate { " (estimate)" } else { "" };
+        [
+            evaluation.bits.to_string(),
+            evaluation.card_length.to_string(),
+            number(spread.mean) + mark,
+            number(spread.p50),
+            number(spread.p90),
+            number(spread.p99),
+            number(spread.max),
+            percent(leaks.zero_leak_share),
+            number(leaks.leak_price.mean),
+            evaluation.missed.to_string(),
+        ]
+    });
+    table(header, rows)
+}
+
+/// Lays out bitcard's mean leak beside that of other schemes, at each width.
+fn baseline_table(evaluations: &[Evaluation]) -> String {
+    let header = [
+        "bits",
+        "bitcard",
+        "bloom filter",
+        "paper",
+        "equal groups",
+        "plain list fits",
+    ];
+    let rows = evaluations.iter().map(|evaluation| {
+        let baselines = &evaluation.baselines;
+        let bloom = &baselines.bloom;
+        [
+            evaluation.bits.to_string(),
+            number(evaluation.leaks.mean_leak),
+            format!("{} (k = {})", number(bloom.leaks.mean_leak), bloom.k),
+            number(baselines.paper.mean_leak),
+            number(baselines.equal_groups.mean_leak),
+            percent(baselines.list_fits_share),
+        ]
+    });
+    table(header, rows)
 }

@@ -1,22 +1,31 @@
-//! `bitcard plan`.
+//! `bitcard plan`, which plans an epoch from files and stores nothing.
 
-use std::{fs::File, path::PathBuf};
+use std::{
+    borrow::Cow,
+    fs::File,
+    io,
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Context, Result};
 use bitcard_common::words::{number, quality};
-use bitcard_planner::{Monitor, Objective, plan};
+use bitcard_planner::{Monitor, Objective, Plan};
 use serde_json::json;
 
 use crate::{
-    inputs::Reading,
-    output::{self, Output, facts},
-    progress::Bar,
-    values::Planning,
+    csv_output,
+    inputs::{ReadArgs, ensure_not_an_input},
+    output::{self, OutputFormat},
+    planning::PlanningArgs,
+    progress::ProgressBar,
+    table::FactList,
 };
 
+/// The arguments of `bitcard plan`.
 #[derive(clap::Args)]
-pub(crate) struct Plan {
-    /// Catalogues, orders, usage reports, title lists, price lists or access logs; - is standard input
+pub(crate) struct PlanArgs {
+    /// Catalogues, orders, usage reports, title lists, price lists or access logs; - is standard
+    /// input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The width of a card
@@ -26,46 +35,47 @@ pub(crate) struct Plan {
     #[arg(long, value_name = "PLAN.csv")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    planning: Planning,
+    planning: PlanningArgs,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArgs,
 }
 
-impl Plan {
-    pub(crate) fn run(self, out: Output) -> Result<()> {
-        crate::inputs::check_apart(&self.files, self.out.as_ref())?;
-        let library = self.reading.read(&self.files)?;
-        let (documents, customers) = (library.documents.len(), library.customers.len());
-        let problem = library.problem(&library.catalog(), &library.orders);
-        // At ten million documents, the rest of the library is a gigabyte that the solver can use.
-        let mut ids = Vec::new();
-        ids.extend(
-            library
-                .into_ids()
-                .take(if self.out.is_some() { documents } else { 0 }),
-        );
-        let (settings, monitor) = (self.planning.settings(self.bits), Monitor::default());
-        let plan = Bar::new("planning").during(
-            || monitor.progress(),
-            || plan(&problem, &settings, &monitor),
-        )?;
+impl PlanArgs {
+    pub(crate) fn run(self, format: OutputFormat) -> Result<()> {
         if let Some(path) = &self.out {
-            let rows = ids
-                .iter()
-                .zip(&plan.bits)
-                .map(|(id, bit)| [id.as_str().into(), bit.to_string().into()]);
-            let written = File::create(path)
-                .and_then(|file| Ok(output::write_csv(file, ["document", "bit"], rows)?));
-            written.with_context(|| format!("cannot write {}", path.display()))?;
+            ensure_not_an_input(path, &self.files)?;
         }
-        let total = problem.probability_total();
-        if plan.objective == Objective::Single && (total - 1.0).abs() > 0.01 {
-            output::note(format_args!(
-                "note: the probabilities add up to {}; divide by that for the leak of one order",
-                number(total)
-            ));
+        let library = self.reading.read(&self.files)?;
+        let documents = library.documents.len();
+        let customers = library.customers.len();
+        let problem = library.problem(&library.catalog(), &library.orders);
+
+        // At ten million documents, the rest of the library is a gigabyte that the solver can use.
+        // The ids go to a new vector, because `collect` would keep the documents' allocation.
+        let mut ids = Vec::new();
+        if self.out.is_some() {
+            ids.extend(library.into_ids());
+        } else {
+            drop(library);
         }
-        let found = json!({
+
+        let settings = self.planning.settings(self.bits);
+        let monitor = Monitor::default();
+        let plan = ProgressBar::new("planning").track(
+            || monitor.progress(),
+            || bitcard_planner::plan(&problem, &settings, &monitor),
+        )?;
+
+        if let Some(path) = &self.out {
+            write_bits(path, &ids, &plan)
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        let probability_total = problem.probability_total();
+        if plan.objective == Objective::Single {
+            note_if_not_normalised(probability_total);
+        }
+
+        let json = json!({
             "documents": documents,
             "customers": customers,
             "bits": self.bits,
@@ -74,28 +84,41 @@ impl Plan {
             "lower_bound": plan.lower_bound,
             "optimal": plan.optimal,
             "coarsening_cost": plan.coarsening_cost,
-            "probability_total": total,
+            "probability_total": probability_total,
             "seed": settings.seed,
         });
-        out.show(&found, || {
-            facts([
-                ("documents", number(documents as f64)),
-                ("bits", self.bits.to_string()),
-                ("objective", plan.objective.name().into()),
-                (
-                    "leak at depth 1",
-                    quality(
-                        plan.objective.name(),
-                        plan.leak,
-                        plan.lower_bound,
-                        plan.optimal,
-                    ),
-                ),
-                (
-                    "cost of coarsening",
-                    plan.coarsening_cost.map(number).unwrap_or_default(),
-                ),
-            ])
-        })
+        format.show(&json, || describe(&plan, documents, self.bits))
     }
+}
+
+/// Writes each document's id and bit as CSV.
+fn write_bits(path: &Path, ids: &[impl AsRef<str>], plan: &Plan) -> io::Result<()> {
+    let rows = ids
+        .iter()
+        .zip(&plan.bits)
+        .map(|(id, bit)| [Cow::Borrowed(id.as_ref()), Cow::Owned(bit.to_string())]);
+    csv_output::write(File::create(path)?, ["document", "bit"], rows)
+}
+
+/// The objective `single` gives the leak of one order only when the probabilities add up to 1.
+fn note_if_not_normalised(probability_total: f64) {
+    if (probability_total - 1.0).abs() > 0.01 {
+        let total = number(probability_total);
+        output::note(format_args!(
+            "note: the probabilities add up to {total}; divide by that for the leak of one order"
+        ));
+    }
+}
+
+fn describe(plan: &Plan, documents: usize, bits: u32) -> String {
+    let objective = plan.objective.name();
+    let leak = quality(objective, plan.leak, plan.lower_bound, plan.optimal);
+
+    let mut facts = FactList::default();
+    facts.add("documents", number(documents as f64));
+    facts.add("bits", bits);
+    facts.add("objective", objective);
+    facts.add("leak at depth 1", leak);
+    facts.add_optional("cost of coarsening", plan.coarsening_cost.map(number));
+    facts.render()
 }

@@ -1,69 +1,83 @@
-//! `bitcard backup`.
+//! `bitcard backup`, which writes one verified archive of a running authority.
 
 use std::{
     fs::File,
     io::{BufReader, Read, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, ensure};
 use bitcard_common::words::counted;
 use bitcard_proto::v1;
+use bitcard_server::{ArchiveError, verify_backup};
 use bitcard_support::files::{self, Draft};
 use serde_json::json;
 
-use super::Session;
+use super::session::Session;
 
+/// This much of the start of a file is enough to tell whether it is a backup.
+const SIGNATURE_BYTES: u64 = 64;
+
+/// The arguments of `bitcard backup`.
 #[derive(clap::Args)]
-pub(crate) struct Backup {
-    /// It holds the library's keys, so only its owner can read it; an earlier backup here is replaced
+pub(crate) struct BackupArgs {
+    /// It holds the library's keys, so only its owner can read it; an earlier backup here is
+    /// replaced
     #[arg(value_name = "FILE")]
     file: PathBuf,
 }
 
-impl Backup {
-    /// The file takes its name only once it has been read back and found whole.
+impl BackupArgs {
+    /// Downloads a backup. The file takes its name only once it has been read back and found whole.
     pub(super) async fn run(self, session: &Session) -> Result<()> {
-        let file = &self.file;
-        ensure!(
-            file.metadata().map_or(true, |about| about.is_file()),
-            "{} is not a regular file",
-            file.display()
-        );
-        if let Some(old) = File::open(file)
-            .ok()
-            .filter(|old| old.metadata().is_ok_and(|about| about.len() > 0))
-        {
-            let foreign = matches!(
-                bitcard_server::verify_backup(old.take(64)),
-                Err(bitcard_server::ArchiveError::Foreign)
-            );
-            ensure!(
-                !foreign,
-                "{} is not a backup, and would be lost",
-                file.display()
-            );
-        }
-        let (mut draft, mut bytes, revision) =
-            (Draft::new(file)?, 0, session.status().await?.revision);
-        let mut pieces = session
-            .cluster()
-            .backup(v1::BackupRequest {})
-            .await?
-            .into_inner();
+        let path = &self.file;
+        ensure_replaceable(path)?;
+        let mut draft = Draft::new(path)?;
+        let revision = session.status().await?.revision;
+
+        let request = v1::BackupRequest {};
+        let mut pieces = session.cluster().backup(request).await?.into_inner();
+        let mut bytes = 0;
         while let Some(piece) = pieces.message().await? {
             draft
                 .write_all(&piece.data)
-                .map_err(files::at("write", file))?;
+                .map_err(files::at("write", path))?;
             bytes += piece.data.len() as u64;
         }
-        let rows = bitcard_server::verify_backup(BufReader::new(draft.reopen()?))
+
+        let rows = verify_backup(BufReader::new(draft.reopen()?))
             .context("the backup did not arrive whole")?;
         draft.commit()?;
-        let name = file.display().to_string();
-        let done = json!({ "file": name, "bytes": bytes, "rows": rows, "revision": revision });
-        session.out.show(&done, || {
-            format!("wrote and verified {name}: {}", counted(bytes, "byte"))
+
+        let file = path.display().to_string();
+        let json = json!({ "file": file, "bytes": bytes, "rows": rows, "revision": revision });
+        session.show(&json, || {
+            format!("wrote and verified {file}: {}", counted(bytes, "byte"))
         })
     }
+}
+
+/// Refuses a path that holds something other than an earlier backup or an empty file. A file that
+/// cannot be read is let through.
+fn ensure_replaceable(path: &Path) -> Result<()> {
+    let Ok(metadata) = path.metadata() else {
+        return Ok(());
+    };
+    ensure!(
+        metadata.is_file(),
+        "{} is not a regular file",
+        path.display()
+    );
+
+    if metadata.len() > 0
+        && let Ok(existing) = File::open(path)
+    {
+        let verified = verify_backup(existing.take(SIGNATURE_BYTES));
+        ensure!(
+            !matches!(verified, Err(ArchiveError::Foreign)),
+            "{} is not a backup, and would be lost",
+            path.display()
+        );
+    }
+    Ok(())
 }

@@ -1,23 +1,34 @@
-//! `bitcard cluster`.
+//! `bitcard cluster`, which adds members to the authority and takes them out.
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use bitcard_proto::{Word, v1};
 use bitcard_server::Member;
-use bitcard_support::{client::Context, files, settings};
+use bitcard_support::{
+    client::{Context, host_of},
+    files, settings,
+};
 use serde_json::json;
+use tonic::Status;
 
-use super::Session;
+use super::session::Session;
 use crate::{
-    library::{Data, found::Init},
-    output::{self, facts, table},
+    data_folder::DataFolderArgs,
+    local::init::InitArgs,
+    output,
+    table::{FactList, table},
 };
 
+/// A member that leaves is waited for at least this long, whatever `--wait` says.
+const MIN_WAIT: Duration = Duration::from_secs(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// The subcommands of `bitcard cluster`.
 #[derive(clap::Subcommand)]
-pub(crate) enum Command {
+pub(crate) enum ClusterCommand {
     /// On the new member's machine: enrol it and prepare its data folder, for `bitcard serve`
-    Join(Box<Init>),
+    Join(Box<InitArgs>),
     /// Take a member out; it stops by itself if it is running
     Remove {
         /// As `cluster status` shows it
@@ -25,119 +36,46 @@ pub(crate) enum Command {
     },
     /// Show the members; this answers without a majority too
     Status,
-    /// On a member's machine: give it a new TLS certificate and key, which it takes up while it runs
+    /// On a member's machine: give it a new TLS certificate and key, which it takes up while it
+    /// runs
     Certificate {
         #[command(flatten)]
-        data: Data,
+        data: DataFolderArgs,
         /// A name or address for the certificate; may be repeated [default: those that it had]
         #[arg(long = "host", value_name = "NAME")]
         hosts: Vec<String>,
     },
 }
 
-impl Command {
+impl ClusterCommand {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
         match self {
-            Self::Join(init) => join(session, *init).await,
+            Self::Join(args) => join(session, *args).await,
             Self::Remove { member } => remove(session, member).await,
-            Self::Status => {
-                let found = members(session).await?;
-                let row = |one: &v1::Member| {
-                    let state =
-                        one.state().word() + if one.reachable { "" } else { ", unreachable" };
-                    [
-                        one.id.to_string(),
-                        one.address.clone(),
-                        state,
-                        one.revision.clone(),
-                        one.state_hash.clone(),
-                    ]
-                };
-                if !found.quorum {
-                    output::warn("the member that answered is not in touch with a majority");
-                }
-                session.out.show(&found, || {
-                    table(
-                        ["member", "address", "state", "revision", "state hash"],
-                        found.members.iter().map(row),
-                    )
-                })
-            }
-            Self::Certificate { data, hosts } => {
-                let folder = data.folder()?;
-                let mut member = folder.member()?;
-                if !hosts.is_empty() {
-                    member.hosts = hosts;
-                }
-                let advertised = bitcard_support::client::host_of(&member.address)?;
-                member
-                    .hosts
-                    .extend((!member.hosts.contains(&advertised)).then_some(advertised));
-                files::write_private(
-                    &folder.certificate_file(),
-                    certificate(session, &member.hosts).await?,
-                )?;
-                folder.save_member(&member)?;
-                let file = folder.certificate_file().display().to_string();
-                session
-                    .out
-                    .show(&json!({ "file": file, "hosts": member.hosts }), || {
-                        format!("wrote {file}")
-                    })
-            }
+            Self::Status => show_status(session).await,
+            Self::Certificate { data, hosts } => renew_certificate(session, &data, hosts).await,
         }
     }
 }
 
-async fn members(session: &Session) -> Result<v1::GetClusterResponse> {
-    Ok(session
-        .retry(async || {
-            session
-                .cluster()
-                .get_cluster(v1::GetClusterRequest {})
-                .await
-        })
-        .await?
-        .into_inner())
-}
-
-async fn certificate(session: &Session, hosts: &[String]) -> Result<String> {
-    Ok(session
-        .cluster()
-        .issue_certificate(v1::IssueCertificateRequest {
-            hosts: hosts.into(),
-        })
-        .await?
-        .into_inner()
-        .pem)
-}
-
-async fn join(session: &Session, init: Init) -> Result<()> {
-    let (folder, setup) = init.prepare()?;
-    let (address, hosts) = (setup.address()?, setup.all_hosts()?);
+/// Enrols a new member and fills its data folder. If the folder cannot be filled, the member is
+/// taken out again.
+async fn join(session: &Session, args: InitArgs) -> Result<()> {
+    let (folder, setup) = args.prepare()?;
+    let address = setup.address()?;
+    let hosts = setup.all_hosts()?;
     folder.check_free()?;
-    let pem = if setup.settings.tls_cert.is_none() {
-        Some(certificate(session, &hosts).await?)
-    } else {
-        None
+
+    let certificate = match setup.settings.tls_cert {
+        Some(_) => None,
+        None => Some(issue_certificate(session, &hosts).await?),
     };
-    let added = session
-        .cluster()
-        .add_member(v1::AddMemberRequest {
-            address: address.clone(),
-        })
-        .await?
-        .into_inner();
-    let mut context = session.context.clone();
-    context.authority.retain(|known| *known != address);
-    context.authority.push(address.clone());
-    context.ca.extend(
-        setup
-            .ca
-            .iter()
-            .filter(|ca| !session.context.ca.contains(*ca))
-            .map(|ca| format!("\n{ca}")),
-    );
+    let request = v1::AddMemberRequest {
+        address: address.clone(),
+    };
+    let added = session.cluster().add_member(request).await?.into_inner();
+
+    let context = context_with_member(&session.context, &address, setup.ca.as_deref());
     let member = Member {
         id: added.id,
         address: address.clone(),
@@ -145,71 +83,158 @@ async fn join(session: &Session, init: Init) -> Result<()> {
         peer_token: added.peer_token.into(),
         ca: context.ca.clone(),
     };
-    if let Err(error) = folder.join(&setup, &member, pem.as_deref(), &context) {
-        _ = session
-            .cluster()
-            .remove_member(v1::RemoveMemberRequest { id: added.id })
-            .await;
+    if let Err(error) = folder.join(&setup, &member, certificate.as_deref(), &context) {
+        _ = remove_member(session, added.id).await;
         return Err(error);
     }
-    remember(session, &context);
+    save_context(session, &context);
+
     let data = folder.path().display().to_string();
-    let text = facts([
-        ("member", added.id.to_string()),
-        ("address", address.clone()),
-        ("next", format!("bitcard serve --data {data}")),
-    ]);
-    session.out.show(
-        &json!({ "member": added.id, "address": address, "data": data }),
-        || text,
-    )
+    let json = json!({ "member": added.id, "address": address, "data": data });
+    session.show(&json, || {
+        let mut facts = FactList::default();
+        facts.add("member", added.id);
+        facts.add("address", address);
+        facts.add("next", format!("bitcard serve --data {data}"));
+        facts.render()
+    })
+}
+
+/// Returns the context with a new member's address last, and trusting its own `ca` if it has one.
+fn context_with_member(context: &Context, address: &str, ca: Option<&str>) -> Context {
+    let mut context = context.clone();
+    context.authority.retain(|known| known != address);
+    context.authority.push(address.into());
+    if let Some(ca) = ca
+        && !context.ca.contains(ca)
+    {
+        context.ca.push('\n');
+        context.ca.push_str(ca);
+    }
+    context
 }
 
 async fn remove(session: &Session, id: u64) -> Result<()> {
-    let before = members(session).await?.members;
-    session
-        .cluster()
-        .remove_member(v1::RemoveMemberRequest { id })
-        .await?;
-    let mut context = session.context.clone();
-    context.authority.retain(|address| {
-        !before
-            .iter()
-            .any(|member| member.id == id && member.address == *address)
-    });
-    if context.authority.is_empty() {
-        context.authority = before
-            .into_iter()
-            .filter(|member| member.id != id)
-            .map(|member| member.address)
-            .collect();
-    }
-    remember(session, &context);
-    let began = Instant::now();
-    while members(session)
-        .await?
-        .members
-        .iter()
-        .any(|member| member.id == id)
-    {
-        ensure!(
-            began.elapsed() < session.wait.max(Duration::from_secs(10)),
-            "member {id} is still leaving; see `bitcard cluster status`"
-        );
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
-    session
-        .out
-        .show(&json!({ "removed": id }), || format!("removed member {id}"))
+    let members = fetch_cluster(session).await?.members;
+    remove_member(session, id).await?;
+    save_context(
+        session,
+        &context_without_member(&session.context, &members, id),
+    );
+
+    await_departure(session, id).await?;
+    session.show(&json!({ "removed": id }), || format!("removed member {id}"))
 }
 
-/// Keeps the context's addresses those of the cluster.
-fn remember(session: &Session, context: &Context) {
-    if let Some(Err(error)) = session
-        .file
-        .as_ref()
-        .map(|file| settings::write(file, context))
-    {
+/// Returns the context without the address of member `id`. If that was its only address, it gets
+/// those of the other members.
+fn context_without_member(context: &Context, members: &[v1::Member], id: u64) -> Context {
+    let mut context = context.clone();
+    if let Some(removed) = members.iter().find(|member| member.id == id) {
+        context.authority.retain(|known| *known != removed.address);
+    }
+    if context.authority.is_empty() {
+        let others = members.iter().filter(|member| member.id != id);
+        context.authority = others.map(|member| member.address.clone()).collect();
+    }
+    context
+}
+
+/// Waits until the cluster no longer lists the member.
+async fn await_departure(session: &Session, id: u64) -> Result<()> {
+    let started_at = Instant::now();
+    loop {
+        let members = fetch_cluster(session).await?.members;
+        if members.iter().all(|member| member.id != id) {
+            return Ok(());
+        }
+        ensure!(
+            started_at.elapsed() < session.wait.max(MIN_WAIT),
+            "member {id} is still leaving; see `bitcard cluster status`"
+        );
+        tokio::time::sleep(POLL_INTERVAL).await;
+    }
+}
+
+async fn show_status(session: &Session) -> Result<()> {
+    let cluster = fetch_cluster(session).await?;
+    if !cluster.quorum {
+        output::warn("the member that answered is not in touch with a majority");
+    }
+    session.show(&cluster, || member_table(&cluster.members))
+}
+
+fn member_table(members: &[v1::Member]) -> String {
+    let header = ["member", "address", "state", "revision", "state hash"];
+    let rows = members.iter().map(|member| {
+        let mut state = member.state().word();
+        if !member.reachable {
+            state += ", unreachable";
+        }
+        [
+            member.id.to_string(),
+            member.address.clone(),
+            state,
+            member.revision.clone(),
+            member.state_hash.clone(),
+        ]
+    });
+    table(header, rows)
+}
+
+/// Writes a new certificate into a member's folder. It always covers the member's own address.
+async fn renew_certificate(
+    session: &Session,
+    data: &DataFolderArgs,
+    hosts: Vec<String>,
+) -> Result<()> {
+    let folder = data.folder()?;
+    let mut member = folder.member()?;
+    if !hosts.is_empty() {
+        member.hosts = hosts;
+    }
+    let advertised = host_of(&member.address)?;
+    if !member.hosts.contains(&advertised) {
+        member.hosts.push(advertised);
+    }
+
+    let certificate = issue_certificate(session, &member.hosts).await?;
+    files::write_private(&folder.certificate_file(), certificate)?;
+    folder.save_member(&member)?;
+
+    let file = folder.certificate_file().display().to_string();
+    let json = json!({ "file": file, "hosts": member.hosts });
+    session.show(&json, || format!("wrote {file}"))
+}
+
+async fn fetch_cluster(session: &Session) -> Result<v1::GetClusterResponse> {
+    let request = v1::GetClusterRequest {};
+    let call = async || session.cluster().get_cluster(request).await;
+    Ok(session.retry(call).await?.into_inner())
+}
+
+async fn remove_member(session: &Session, id: u64) -> Result<(), Status> {
+    let request = v1::RemoveMemberRequest { id };
+    session.cluster().remove_member(request).await?;
+    Ok(())
+}
+
+/// Has the authority make a TLS certificate and key for these hosts, and returns them as PEM.
+async fn issue_certificate(session: &Session, hosts: &[String]) -> Result<String> {
+    let request = v1::IssueCertificateRequest {
+        hosts: hosts.into(),
+    };
+    let response = session.cluster().issue_certificate(request).await?;
+    Ok(response.into_inner().pem)
+}
+
+/// Rewrites the context file, so that its addresses stay those of the cluster. The cluster has
+/// changed already, so a failure is only a warning.
+fn save_context(session: &Session, context: &Context) {
+    let Some(file) = &session.context_file else {
+        return;
+    };
+    if let Err(error) = settings::write(file, context) {
         output::warn(format_args!("the context keeps its old addresses: {error}"));
     }
 }

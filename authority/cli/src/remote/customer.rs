@@ -1,46 +1,35 @@
-//! `bitcard customer`.
+//! `bitcard customer`, which keeps subscriptions and pardons strikes.
 
 use anyhow::Result;
-use bitcard_common::words::{counted, number, time};
+use bitcard_common::{
+    Timestamp,
+    words::{counted, number, some_of, time},
+};
 use bitcard_proto::v1::{self, list_contents_request::Of};
 use serde_json::json;
 
-use super::{Session, package, pages};
+use super::{
+    package::fetch_contents,
+    paging::{DEFAULT_PAGE_SIZE, ListPage, read_pages},
+    session::Session,
+};
 use crate::{
-    output::{facts, merged, some_of, table},
-    values::When,
+    output::{MAX_LISTED, merge_json},
+    table::{FactList, table},
+    values::parse_time,
 };
 
+/// The subcommands of `bitcard customer`.
 #[derive(clap::Subcommand)]
-pub(crate) enum Command {
+pub(crate) enum CustomerCommand {
     /// Start or change a subscription; a changed order supersedes the customer's cards
-    Set {
-        customer: String,
-        /// The whole order: documents and packages [default: the stored order]
-        #[arg(value_name = "DOCUMENT")]
-        documents: Vec<String>,
-        /// Add this to the order; may be repeated
-        #[arg(long, value_name = "DOCUMENT")]
-        add: Vec<String>,
-        /// Take this out of the order; may be repeated
-        #[arg(long, value_name = "DOCUMENT")]
-        remove: Vec<String>,
-        /// A date, or a time from now
-        #[arg(long, value_name = "WHEN")]
-        starts: Option<When>,
-        /// A date, or a time from now
-        #[arg(long, value_name = "WHEN")]
-        ends: Option<When>,
-        /// Drop the stored end
-        #[arg(long, conflicts_with = "ends")]
-        open_ended: bool,
-    },
+    Set(SubscriptionArgs),
     /// End a subscription; no card opens past the end
     End {
         customer: String,
         /// A date, or a time from now [default: now]
-        #[arg(long, value_name = "WHEN")]
-        at: Option<When>,
+        #[arg(long, value_name = "WHEN", value_parser = parse_time)]
+        at: Option<Timestamp>,
     },
     /// Forget a customer's strikes, and reopen the cards that they closed
     Pardon { customer: String },
@@ -57,167 +46,186 @@ pub(crate) enum Command {
     Show { customer: String },
 }
 
-impl Command {
+/// The arguments of `bitcard customer set`.
+#[derive(clap::Args)]
+pub(crate) struct SubscriptionArgs {
+    customer: String,
+    /// The whole order: documents and packages [default: the stored order]
+    #[arg(value_name = "DOCUMENT")]
+    documents: Vec<String>,
+    /// Add this to the order; may be repeated
+    #[arg(long, value_name = "DOCUMENT")]
+    add: Vec<String>,
+    /// Take this out of the order; may be repeated
+    #[arg(long, value_name = "DOCUMENT")]
+    remove: Vec<String>,
+    /// A date, or a time from now
+    #[arg(long, value_name = "WHEN", value_parser = parse_time)]
+    starts: Option<Timestamp>,
+    /// A date, or a time from now
+    #[arg(long, value_name = "WHEN", value_parser = parse_time)]
+    ends: Option<Timestamp>,
+    /// Drop the stored end
+    #[arg(long, conflicts_with = "ends")]
+    open_ended: bool,
+}
+
+impl CustomerCommand {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
-        let (mut client, seconds) = (session.customers(), |when: Option<When>| {
-            when.map(|when| when.0)
-        });
-        let (customer, revision) = match self {
-            Self::Set {
-                customer,
-                documents,
-                add,
-                remove,
-                starts,
-                ends,
-                open_ended,
-            } => {
-                let (starts_at, ends_at) = (seconds(starts), seconds(ends));
-                let request = v1::SetSubscriptionRequest {
-                    customer,
-                    documents,
-                    add,
-                    remove,
-                    starts_at,
-                    ends_at,
-                    open_ended,
-                };
-                let done = client.set_subscription(request).await?.into_inner();
-                (done.customer, done.revision)
-            }
-            Self::End { customer, at } => {
-                let done = client
-                    .end_subscription(v1::EndSubscriptionRequest {
-                        customer,
-                        at: seconds(at),
-                    })
-                    .await?
-                    .into_inner();
-                (done.customer, done.revision)
-            }
-            Self::Pardon { customer } => {
-                let done = client
-                    .pardon(v1::PardonRequest { customer })
-                    .await?
-                    .into_inner();
-                (done.customer, done.revision)
-            }
-            Self::List { prefix, limit } => {
-                return list(session, prefix.unwrap_or_default(), limit).await;
-            }
-            Self::Show { customer } => return show(session, customer).await,
-        };
-        let customer = customer.unwrap_or_default();
-        session
-            .changed(revision, &customer, describe(&customer, String::new()))
-            .await
+        match self {
+            Self::Set(args) => set_subscription(session, args).await,
+            Self::End { customer, at } => end_subscription(session, customer, at).await,
+            Self::Pardon { customer } => pardon(session, customer).await,
+            Self::List { prefix, limit } => list(session, prefix.unwrap_or_default(), limit).await,
+            Self::Show { customer } => show(session, customer).await,
+        }
     }
 }
 
+async fn set_subscription(session: &Session, args: SubscriptionArgs) -> Result<()> {
+    let request = v1::SetSubscriptionRequest {
+        customer: args.customer,
+        documents: args.documents,
+        add: args.add,
+        remove: args.remove,
+        starts_at: args.starts.map(|time| time.0),
+        ends_at: args.ends.map(|time| time.0),
+        open_ended: args.open_ended,
+    };
+    let mut client = session.customers();
+    let response = client.set_subscription(request).await?.into_inner();
+    show_changed_customer(session, response.revision, response.customer).await
+}
+
+async fn end_subscription(
+    session: &Session,
+    customer: String,
+    end: Option<Timestamp>,
+) -> Result<()> {
+    let request = v1::EndSubscriptionRequest {
+        customer,
+        at: end.map(|time| time.0),
+    };
+    let mut client = session.customers();
+    let response = client.end_subscription(request).await?.into_inner();
+    show_changed_customer(session, response.revision, response.customer).await
+}
+
+async fn pardon(session: &Session, customer: String) -> Result<()> {
+    let request = v1::PardonRequest { customer };
+    let response = session.customers().pardon(request).await?.into_inner();
+    show_changed_customer(session, response.revision, response.customer).await
+}
+
+async fn show_changed_customer(
+    session: &Session,
+    revision: Option<v1::Revision>,
+    customer: Option<v1::Customer>,
+) -> Result<()> {
+    let customer = customer.unwrap_or_default();
+    let text = describe(&customer, &[]);
+    session.show_change(revision, &customer, text).await
+}
+
 async fn list(session: &Session, prefix: String, limit: Option<usize>) -> Result<()> {
-    let page = async |page_token| {
+    let fetch_page = async |page_token| {
         let request = v1::ListCustomersRequest {
-            page_size: 0,
+            page_size: DEFAULT_PAGE_SIZE,
             page_token,
             prefix: prefix.clone(),
         };
-        let page = session
-            .customers()
-            .list_customers(request)
-            .await?
-            .into_inner();
-        Ok((page.customers, page.next_page_token))
+        let mut client = session.customers();
+        let response = client.list_customers(request).await?.into_inner();
+        Ok(ListPage {
+            items: response.customers,
+            next_token: response.next_page_token,
+        })
     };
-    let customers = pages(limit, page).await?;
-    let row = |one: &v1::Customer| {
-        let [documents, packages, strikes] =
-            [one.documents, one.packages, one.strikes].map(|count| count.to_string());
-        [
-            one.id.clone(),
-            documents,
-            packages,
-            strikes,
-            time(one.ends_at),
-        ]
-    };
-    let header = ["customer", "documents", "packages", "strikes", "ends"];
-    session.out.show(&json!({ "customers": customers }), || {
-        table(header, customers.iter().map(row))
+    let customers = read_pages(limit, fetch_page).await?;
+    session.show(&json!({ "customers": customers }), || {
+        customer_table(&customers)
     })
 }
 
 async fn show(session: &Session, id: String) -> Result<()> {
-    let found = session
-        .customers()
-        .get_customer(v1::GetCustomerRequest { id: id.clone() })
-        .await?
-        .into_inner();
-    let order = package::contents(session, Of::Customer(id), false).await?;
-    let card = |listed: &v1::ListedCard| {
+    let request = v1::GetCustomerRequest { id: id.clone() };
+    let mut client = session.customers();
+    let response = client.get_customer(request).await?.into_inner();
+    let request = v1::ListContentsRequest {
+        of: Some(Of::Customer(id)),
+        ..Default::default()
+    };
+    let order = fetch_contents(session, request).await?;
+
+    let json = merge_json(&response, json!({ "order": order }))?;
+    session.show(&json, || {
+        let mut sections = vec![describe(&response.customer.unwrap_or_default(), &order)];
+        if !response.cards.is_empty() {
+            sections.push(card_table(&response.cards));
+        }
+        if !response.struck.is_empty() {
+            sections.push(strike_table(&response.struck));
+        }
+        sections.join("\n")
+    })
+}
+
+/// Lists a customer's facts, with the first few names in `order` if it has any.
+fn describe(customer: &v1::Customer, order: &[String]) -> String {
+    let subscription = if customer.live { "live" } else { "not live" };
+    let documents = counted(customer.documents, "document");
+    let packages = counted(customer.packages, "package");
+
+    let mut facts = FactList::default();
+    facts.add("customer", &customer.id);
+    facts.add("pseudonym", &customer.pseudonym);
+    facts.add("subscription", subscription);
+    facts.add("order", format!("{documents} and {packages}"));
+    facts.add("holds", some_of(order, MAX_LISTED));
+    facts.add("starts", time(customer.starts_at));
+    facts.add("ends", time(customer.ends_at));
+    facts.add("strikes", customer.strikes);
+    facts.add("struck out", time(customer.struck_out_at));
+    facts.render()
+}
+
+fn customer_table(customers: &[v1::Customer]) -> String {
+    let header = ["customer", "documents", "packages", "strikes", "ends"];
+    let rows = customers.iter().map(|customer| {
+        [
+            customer.id.clone(),
+            customer.documents.to_string(),
+            customer.packages.to_string(),
+            customer.strikes.to_string(),
+            time(customer.ends_at),
+        ]
+    });
+    table(header, rows)
+}
+
+fn card_table(cards: &[v1::ListedCard]) -> String {
+    let rows = cards.iter().map(|listed| {
         let card = listed.summary.clone().unwrap_or_default();
         let leak = card.leak.unwrap_or_default();
-        let leak = number(leak.documents) + if leak.estimate { " (estimate)" } else { "" };
+        let mark = if leak.estimate { " (estimate)" } else { "" };
         [
             card.card_id,
             listed.reason.clone(),
             card.epoch.to_string(),
-            leak,
+            number(leak.documents) + mark,
             time(Some(card.expires_at)),
         ]
-    };
-    let strike = |strike: &v1::ListedStrike| {
+    });
+    table(["card", "state", "epoch", "leak", "expires"], rows)
+}
+
+fn strike_table(strikes: &[v1::ListedStrike]) -> String {
+    let rows = strikes.iter().map(|strike| {
         [
             strike.document.clone(),
             strike.enforcer.clone(),
             time(Some(strike.at)),
         ]
-    };
-    session
-        .out
-        .show(&merged(&found, json!({ "order": order }))?, || {
-            let mut text = describe(&found.customer.clone().unwrap_or_default(), some_of(&order));
-            text.extend((!found.cards.is_empty()).then(|| {
-                format!(
-                    "\n{}",
-                    table(
-                        ["card", "state", "epoch", "leak", "expires"],
-                        found.cards.iter().map(card)
-                    )
-                )
-            }));
-            text.extend((!found.struck.is_empty()).then(|| {
-                format!(
-                    "\n{}",
-                    table(
-                        ["strike", "enforcer", "at"],
-                        found.struck.iter().map(strike)
-                    )
-                )
-            }));
-            text
-        })
-}
-
-fn describe(customer: &v1::Customer, order: String) -> String {
-    facts([
-        ("customer", customer.id.clone()),
-        ("pseudonym", customer.pseudonym.clone()),
-        (
-            "subscription",
-            if customer.live { "live" } else { "not live" }.into(),
-        ),
-        (
-            "order",
-            format!(
-                "{} and {}",
-                counted(customer.documents, "document"),
-                counted(customer.packages, "package")
-            ),
-        ),
-        ("holds", order),
-        ("starts", time(customer.starts_at)),
-        ("ends", time(customer.ends_at)),
-        ("strikes", customer.strikes.to_string()),
-        ("struck out", time(customer.struck_out_at)),
-    ])
+    });
+    table(["strike", "enforcer", "at"], rows)
 }

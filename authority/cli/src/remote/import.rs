@@ -1,4 +1,8 @@
 //! Sends what was read from files to the authority, in chunks.
+//!
+//! An import is one stream of requests: the documents, then the packages, then the orders, and at
+//! the end one request that is marked as the last. The authority changes nothing before it has that
+//! one, so a broken stream can be sent again.
 
 use anyhow::Result;
 use bitcard_common::path::to_url;
@@ -9,10 +13,109 @@ use prost::Message;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::Session;
-use crate::progress::Bar;
+use super::session::Session;
+use crate::progress::ProgressBar;
 
-fn message(document: &Document) -> v1::Document {
+/// How many requests are built ahead of the connection.
+const QUEUED_REQUESTS: usize = 4;
+/// The part of the progress bar that sending fills. The rest stands for the authority's work.
+const SENDING_SHARE: f64 = 0.9;
+
+/// Whether an import changes the library, or only reports what it would change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ImportMode {
+    Apply,
+    DryRun,
+}
+
+/// Imports the library, with retries, and returns what changed.
+pub(crate) async fn send(
+    session: &Session,
+    library: &Library,
+    mode: ImportMode,
+) -> Result<v1::ImportCatalogResponse> {
+    let bar = ProgressBar::new("importing");
+    let attempt = async || {
+        let (sender, receiver) = mpsc::channel(QUEUED_REQUESTS);
+        // The attempt ends with the authority's answer alone, also when that comes early.
+        let queue_and_wait = async {
+            queue_requests(library, mode, &sender, &bar).await;
+            std::future::pending().await
+        };
+        let mut client = session.catalog();
+        tokio::select! {
+            response = client.import_catalog(ReceiverStream::new(receiver)) => response,
+            never = queue_and_wait => never,
+        }
+    };
+    Ok(session.retry(attempt).await?.into_inner())
+}
+
+/// Queues the import's requests, until all are queued or the call has ended.
+async fn queue_requests(
+    library: &Library,
+    mode: ImportMode,
+    sender: &mpsc::Sender<v1::ImportCatalogRequest>,
+    bar: &ProgressBar,
+) {
+    let total = library.documents.len() + library.customers.len();
+    let mut sent = 0;
+    for mut request in requests(library) {
+        sent += request.documents.len() + request.orders.len();
+        bar.set(SENDING_SHARE * sent as f64 / total as f64);
+
+        request.dry_run = mode == ImportMode::DryRun;
+        if sender.send(request).await.is_err() {
+            return;
+        }
+    }
+}
+
+/// Builds the requests of an import, each only when it is asked for.
+pub(crate) fn requests(library: &Library) -> impl Iterator<Item = v1::ImportCatalogRequest> {
+    let documents = chunks(document_messages(library), Message::encoded_len).map(|documents| {
+        v1::ImportCatalogRequest {
+            documents,
+            ..Default::default()
+        }
+    });
+    let packages = chunks(package_messages(library), Message::encoded_len).map(|packages| {
+        v1::ImportCatalogRequest {
+            packages,
+            ..Default::default()
+        }
+    });
+    let orders = chunks(order_messages(library), Message::encoded_len).map(|orders| {
+        v1::ImportCatalogRequest {
+            orders,
+            ..Default::default()
+        }
+    });
+    let last = v1::ImportCatalogRequest {
+        customers: library.counted,
+        last: true,
+        ..Default::default()
+    };
+    documents.chain(packages).chain(orders).chain([last])
+}
+
+/// Converts the documents that the files describe. A bare name that only an order gives is left
+/// out: it may be a package's, which the authority knows and the files do not.
+fn document_messages(library: &Library) -> impl Iterator<Item = v1::Document> {
+    library
+        .documents
+        .iter()
+        .zip(&library.listed)
+        .filter(|&(document, &listed)| listed || !is_bare_name(document))
+        .map(|(document, _)| document_message(document))
+}
+
+/// Tells whether nothing is known of a document but its id.
+fn is_bare_name(document: &Document) -> bool {
+    Document::new(&document.id).is_ok_and(|bare| bare == *document)
+}
+
+fn document_message(document: &Document) -> v1::Document {
     v1::Document {
         id: document.id.to_string(),
         path: document.given_path().map(to_url),
@@ -26,96 +129,30 @@ fn message(document: &Document) -> v1::Document {
     }
 }
 
-pub(crate) fn messages(library: &Library) -> impl Iterator<Item = v1::ImportCatalogRequest> {
-    let ids = |numbers: &'_ [u32]| {
-        chunks(
-            numbers
-                .iter()
-                .map(|&number| library.documents[number as usize].id.to_string()),
-            String::len,
-        )
-        .collect::<Vec<_>>()
-    };
-    // A name that only an order gives may be a package's, which the authority knows and the files do not.
-    let described = |(document, listed): &(&Document, &bool)| {
-        **listed || Document::new(&document.id).ok().as_ref() != Some(document)
-    };
-    let documents = library
-        .documents
-        .iter()
-        .zip(&library.listed)
-        .filter(described)
-        .map(|(document, _)| message(document));
-    let packages = library.packages.iter().flat_map(move |(name, numbers)| {
-        ids(numbers).into_iter().map(|contents| v1::Package {
+/// Converts the packages. A large one becomes several messages with the same name.
+fn package_messages(library: &Library) -> impl Iterator<Item = v1::Package> {
+    library.packages.iter().flat_map(|(name, indexes)| {
+        chunks(document_ids(library, indexes), String::len).map(|contents| v1::Package {
             name: name.clone(),
             contents,
         })
-    });
-    let orders = library
-        .customers
-        .iter()
-        .zip(library.orders.iter())
-        .flat_map(move |(customer, numbers)| {
-            ids(numbers).into_iter().map(|documents| v1::Order {
-                customer: customer.to_string(),
-                documents,
-            })
-        });
-    let empty = v1::ImportCatalogRequest::default;
-    chunks(documents, Message::encoded_len)
-        .map(move |documents| v1::ImportCatalogRequest {
-            documents,
-            ..empty()
-        })
-        .chain(chunks(packages, Message::encoded_len).map(move |packages| {
-            v1::ImportCatalogRequest {
-                packages,
-                ..empty()
-            }
-        }))
-        .chain(
-            chunks(orders, Message::encoded_len)
-                .map(move |orders| v1::ImportCatalogRequest { orders, ..empty() }),
-        )
-        .chain([v1::ImportCatalogRequest {
-            customers: library.counted,
-            last: true,
-            ..empty()
-        }])
+    })
 }
 
-pub(crate) async fn send(
-    session: &Session,
-    library: &Library,
-    dry_run: bool,
-) -> Result<v1::ImportCatalogResponse> {
-    let (bar, total) = (
-        Bar::new("importing"),
-        library.documents.len() + library.customers.len(),
-    );
-    let attempt = async || {
-        let ((sender, receiver), mut sent) = (mpsc::channel(4), 0);
-        let feed = async {
-            let sender = sender;
-            for message in messages(library) {
-                sent += message.documents.len() + message.orders.len();
-                bar.set(0.9 * sent as f64 / total as f64);
-                if sender
-                    .send(v1::ImportCatalogRequest { dry_run, ..message })
-                    .await
-                    .is_err()
-                {
-                    break;
-                }
-            }
-            std::future::pending().await
-        };
-        let mut client = session.catalog();
-        tokio::select! {
-            answer = client.import_catalog(ReceiverStream::new(receiver)) => answer,
-            never = feed => never,
-        }
-    };
-    Ok(session.retry(attempt).await?.into_inner())
+/// Converts the orders. A large one becomes several messages with the same customer.
+fn order_messages(library: &Library) -> impl Iterator<Item = v1::Order> {
+    let orders = library.customers.iter().zip(library.orders.iter());
+    orders.flat_map(|(customer, indexes)| {
+        chunks(document_ids(library, indexes), String::len).map(|documents| v1::Order {
+            customer: customer.to_string(),
+            documents,
+        })
+    })
+}
+
+/// Returns the ids of the documents in one of the library's own orders or packages.
+pub(super) fn document_ids(library: &Library, indexes: &[u32]) -> impl Iterator<Item = String> {
+    indexes
+        .iter()
+        .map(|&index| library.documents[index as usize].id.to_string())
 }

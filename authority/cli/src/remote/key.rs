@@ -1,17 +1,22 @@
-//! `bitcard key`.
+//! `bitcard key`, which rotates and retires the keys that sign cards.
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use bitcard_common::words::time;
 use bitcard_proto::{Word, v1};
 use serde_json::json;
 
-use super::Session;
-use crate::output::table;
+use super::session::Session;
+use crate::{output::merge_json, table::table};
 
+/// A new key is waited for at least this long, whatever `--wait` says.
+const MIN_WAIT: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
+
+/// The subcommands of `bitcard key`.
 #[derive(clap::Subcommand)]
-pub(crate) enum Command {
+pub(crate) enum KeyCommand {
     /// Stage a new key, which signs once every enforcer holds it; cards of the old one stay good
     Rotate {
         /// Do not wait for any enforcer that is offline or refuses
@@ -29,75 +34,77 @@ pub(crate) enum Command {
     List,
 }
 
-impl Command {
+impl KeyCommand {
     pub(super) async fn run(self, session: &Session) -> Result<()> {
         match self {
-            Self::Rotate { force } => {
-                let id = session
-                    .access()
-                    .rotate_key(v1::RotateKeyRequest { force })
-                    .await?
-                    .into_inner()
-                    .key;
-                let (began, signs) = (Instant::now(), |key: &v1::Key| {
-                    key.id == id && key.state() != v1::KeyState::Staged
-                });
-                let key = loop {
-                    let key = all(session).await?.into_iter().find(signs);
-                    if key.is_some() || began.elapsed() > session.wait.max(Duration::from_secs(1)) {
-                        break key;
-                    }
-                    tokio::time::sleep(Duration::from_millis(20)).await;
-                };
-                let laggards = session.catch_up().await?;
-                ensure!(
-                    key.is_some(),
-                    "key {id} is staged, and signs once every enforcer holds it, or at `bitcard key rotate --force`"
-                );
-                session.out.show(
-                    &crate::output::merged(key, json!({ "laggards": laggards }))?,
-                    || format!("key {id} signs from now on"),
-                )
-            }
+            Self::Rotate { force } => rotate(session, v1::RotateKeyRequest { force }).await,
             Self::Retire { key, force } => {
-                let done = session
-                    .access()
-                    .retire_key(v1::RetireKeyRequest { key, force })
-                    .await?
-                    .into_inner();
-                session
-                    .changed(
-                        done.revision,
-                        json!({ "retired": key }),
-                        format!("key {key} is retired"),
-                    )
-                    .await
+                retire(session, v1::RetireKeyRequest { key, force }).await
             }
-            Self::List => {
-                let keys = all(session).await?;
-                let row = |key: &v1::Key| {
-                    [
-                        key.id.to_string(),
-                        key.state().word(),
-                        time(key.last_card_expires_at),
-                        key.public_key.clone(),
-                    ]
-                };
-                session.out.show(&json!({ "keys": keys }), || {
-                    table(
-                        ["key", "state", "last card expires", "public key"],
-                        keys.iter().map(row),
-                    )
-                })
-            }
+            Self::List => list(session).await,
         }
     }
 }
 
-async fn all(session: &Session) -> Result<Vec<v1::Key>> {
-    Ok(session
-        .retry(async || session.access().list_keys(v1::ListKeysRequest {}).await)
-        .await?
-        .into_inner()
-        .keys)
+async fn rotate(session: &Session, request: v1::RotateKeyRequest) -> Result<()> {
+    let id = session.access().rotate_key(request).await?.into_inner().key;
+    let key = await_signing(session, id).await?;
+    // This comes before the error below, because its warning names the enforcers that lack the key.
+    let laggards = session.await_enforcers().await?;
+
+    let Some(key) = key else {
+        bail!(
+            "key {id} is staged, and signs once every enforcer holds it, \
+             or at `bitcard key rotate --force`"
+        );
+    };
+    let json = merge_json(key, json!({ "laggards": laggards }))?;
+    session.show(&json, || format!("key {id} signs from now on"))
+}
+
+/// Waits until a key is no longer staged, and returns it. Returns `None` if the wait runs out.
+async fn await_signing(session: &Session, id: u64) -> Result<Option<v1::Key>> {
+    let started_at = Instant::now();
+    loop {
+        for key in fetch_keys(session).await? {
+            if key.id == id && key.state() != v1::KeyState::Staged {
+                return Ok(Some(key));
+            }
+        }
+        if started_at.elapsed() > session.wait.max(MIN_WAIT) {
+            return Ok(None);
+        }
+        tokio::time::sleep(POLL_INTERVAL).await;
+    }
+}
+
+async fn retire(session: &Session, request: v1::RetireKeyRequest) -> Result<()> {
+    let id = request.key;
+    let response = session.access().retire_key(request).await?.into_inner();
+
+    let json = json!({ "retired": id });
+    let text = format!("key {id} is retired");
+    session.show_change(response.revision, json, text).await
+}
+
+async fn list(session: &Session) -> Result<()> {
+    let keys = fetch_keys(session).await?;
+    session.show(&json!({ "keys": keys }), || key_table(&keys))
+}
+
+async fn fetch_keys(session: &Session) -> Result<Vec<v1::Key>> {
+    let call = async || session.access().list_keys(v1::ListKeysRequest {}).await;
+    Ok(session.retry(call).await?.into_inner().keys)
+}
+
+fn key_table(keys: &[v1::Key]) -> String {
+    let rows = keys.iter().map(|key| {
+        [
+            key.id.to_string(),
+            key.state().word(),
+            time(key.last_card_expires_at),
+            key.public_key.clone(),
+        ]
+    });
+    table(["key", "state", "last card expires", "public key"], rows)
 }

@@ -1,66 +1,70 @@
 //! The commands that call the authority.
 
+mod audit;
 mod backup;
 mod card;
 mod catalog;
 mod cluster;
+mod credentials;
 mod customer;
 pub(crate) mod enforcer;
 pub(crate) mod epoch;
 pub(crate) mod import;
-mod issue;
 mod key;
+mod laggards;
 mod package;
+mod paging;
 pub(crate) mod rollout;
-mod session;
+pub(crate) mod session;
 mod status;
 mod token;
 
 use anyhow::Result;
-use clap::Subcommand;
-pub(crate) use session::{Session, explain};
 
-use crate::arguments::Globals;
+use self::session::Session;
+use crate::globals::GlobalArgs;
 
-#[derive(Subcommand)]
-pub(crate) enum Command {
+/// The commands that need a connection to the authority.
+#[derive(clap::Subcommand)]
+pub(crate) enum RemoteCommand {
     /// Show the library, its epochs and its enforcers
     Status,
     /// Add, change and list documents
     #[command(subcommand)]
-    Catalog(catalog::Command),
+    Catalog(catalog::CatalogCommand),
     /// Keep named sets of documents and packages
     #[command(subcommand)]
-    Package(package::Command),
+    Package(package::PackageCommand),
     /// Plan epochs, and roll them out or back
     #[command(subcommand)]
-    Epoch(epoch::Command),
+    Epoch(epoch::EpochCommand),
     /// Issue, explain, renew and revoke cards
     #[command(subcommand)]
-    Card(card::Command),
+    Card(card::CardCommand),
     /// Keep subscriptions, and pardon strikes
     #[command(subcommand)]
-    Customer(customer::Command),
+    Customer(customer::CustomerCommand),
     /// Add, list and remove enforcers
     #[command(subcommand)]
-    Enforcer(enforcer::Command),
+    Enforcer(enforcer::EnforcerCommand),
     /// Keep the tokens of people and shops
     #[command(subcommand)]
-    Token(token::Command),
+    Token(token::TokenCommand),
     /// Rotate the key that signs cards
     #[command(subcommand)]
-    Key(key::Command),
+    Key(key::KeyCommand),
     /// Grow or shrink the authority
     #[command(subcommand)]
-    Cluster(cluster::Command),
+    Cluster(cluster::ClusterCommand),
     /// Write one verified archive of a running authority
-    Backup(backup::Backup),
+    Backup(backup::BackupArgs),
     /// Show who changed what and when, newest first
-    Audit(status::Audit),
+    Audit(audit::AuditArgs),
 }
 
-impl Command {
-    pub(crate) async fn run(self, globals: &Globals) -> Result<()> {
+impl RemoteCommand {
+    /// Connects to the authority and runs the command.
+    pub(crate) async fn run(self, globals: &GlobalArgs) -> Result<()> {
         let session = &Session::open(globals).await?;
         match self {
             Self::Status => status::show(session).await,
@@ -73,25 +77,8 @@ impl Command {
             Self::Token(command) => command.run(session).await,
             Self::Key(command) => command.run(session).await,
             Self::Cluster(command) => command.run(session).await,
-            Self::Backup(backup) => backup.run(session).await,
-            Self::Audit(audit) => audit.run(session).await,
+            Self::Backup(args) => args.run(session).await,
+            Self::Audit(args) => args.run(session).await,
         }
-    }
-}
-
-/// Reads the pages of a listing, up to `limit` items.
-async fn pages<T>(
-    limit: Option<usize>,
-    page: impl AsyncFn(String) -> Result<(Vec<T>, String), tonic::Status>,
-) -> Result<Vec<T>> {
-    let (mut all, mut token, limit) = (Vec::new(), String::new(), limit.unwrap_or(usize::MAX));
-    loop {
-        let (items, next) = page(token).await?;
-        all.extend(items);
-        if next.is_empty() || all.len() >= limit {
-            all.truncate(limit);
-            return Ok(all);
-        }
-        token = next;
     }
 }

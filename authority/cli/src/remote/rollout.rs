@@ -1,34 +1,42 @@
-//! Starts a rollout and shows it as it goes. The authority carries on whether or not anyone watches.
+//! Starts a rollout and shows it as it goes. The authority carries on whether or not anyone
+//! watches.
 
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use bitcard_proto::{
-    Word,
-    v1::{self, Lag, RolloutPhase},
-};
+use bitcard_proto::v1::{self, Lag, RolloutPhase};
 use bitcard_support::{
     describe,
     settings::{HumanDuration, Share},
 };
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout};
 
-use super::{Session, enforcer};
-use crate::output::{self, some_of};
+use super::{enforcer::fetch_enforcers, laggards, session::Session};
+use crate::output;
 
+/// A rollout is waited for at least this long, whatever `--wait` says.
+const MIN_WAIT: Duration = Duration::from_secs(1);
 /// Enforcers that are still receiving a large epoch get this many times the usual wait.
-const RECEIVING: u32 = 12;
+const RECEIVING_WAIT_FACTOR: u32 = 12;
+/// A wait that stands for no limit.
+const UNLIMITED_WAIT: Duration = Duration::from_secs(366 * 86_400);
+/// No step is printed for this long: a rollout that takes a moment needs no account of them.
+const QUIET_PERIOD: Duration = Duration::from_millis(300);
+/// How often the clock is looked at while no update comes.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
+/// The flags that say how an epoch is rolled out.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Rollout")]
-pub(crate) struct Terms {
+pub(crate) struct RolloutArgs {
     /// First issue on it to this share of customers only; it rolls back by itself on a fault
     #[arg(long, value_name = "SHARE")]
     canary: Option<Share>,
     /// Activate the canary after this long without a fault [default: at `bitcard epoch activate`]
     #[arg(long, value_name = "TIME", requires = "canary")]
     canary_for: Option<HumanDuration>,
-    /// Do not wait for this enforcer; it answers 503 to new cards until it catches up; may be repeated
+    /// Do not wait for this enforcer; it answers 503 to new cards until it catches up; may be
+    /// repeated
     #[arg(long, value_name = "ENFORCER", value_delimiter = ',')]
     without: Vec<String>,
     /// Do not wait for any enforcer that is offline or refuses
@@ -36,170 +44,167 @@ pub(crate) struct Terms {
     force: bool,
 }
 
-impl Terms {
+impl RolloutArgs {
     /// Finds what the authority would refuse, before an epoch is planned for nothing.
     pub(super) async fn check(&self, session: &Session) -> Result<()> {
-        let (status, enforcers) = (session.status().await?, enforcer::all(session).await?);
+        let status = session.status().await?;
+        let enforcers = fetch_enforcers(session).await?;
+
         for name in &self.without {
-            ensure!(
-                enforcers.iter().any(|known| known.name == *name),
-                "there is no enforcer {name:?}"
-            );
+            let exists = enforcers.iter().any(|enforcer| enforcer.name == *name);
+            ensure!(exists, "there is no enforcer {name:?}");
         }
-        if let Some(canary) = status
-            .rollout
-            .filter(|rollout| rollout.phase() == RolloutPhase::Canary)
+        if let Some(rollout) = &status.rollout
+            && rollout.phase() == RolloutPhase::Canary
         {
-            bail!(
-                "epoch {} is a canary; activate it or roll it back first",
-                canary.epoch
+            let epoch = rollout.epoch;
+            bail!("epoch {epoch} is a canary; activate it or roll it back first");
+        }
+        if let Some(share) = self.canary {
+            ensure!(share.get() > 0.0, "a canary's share is above 0");
+            ensure!(
+                status.active_epoch.is_some(),
+                "a canary needs an active epoch beside it"
             );
         }
-        ensure!(
-            self.canary.is_none_or(|share| share.get() > 0.0),
-            "a canary's share is above 0"
-        );
-        ensure!(
-            self.canary.is_none() || status.active_epoch.is_some(),
-            "a canary needs an active epoch beside it"
-        );
         Ok(())
     }
 
+    /// Rolls a planned epoch out, and prints how far it came.
     pub(super) async fn roll_out(self, session: &Session, epoch: u64) -> Result<()> {
         let canary = self.canary.map(|share| v1::Canary {
             share: share.get(),
-            seconds: self.canary_for.map(|span| span.0.as_secs()),
+            seconds: self.canary_for.map(|duration| duration.0.as_secs()),
         });
-        let rollout = start(
-            session,
-            v1::StartRolloutRequest {
-                epoch,
-                without: self.without,
-                force: self.force,
-                canary,
-            },
-        )
-        .await?;
-        session
-            .changed(
-                session.status().await?.revision,
-                &rollout,
-                describe::rollout(&rollout),
-            )
-            .await
+        let request = v1::StartRolloutRequest {
+            epoch,
+            without: self.without,
+            force: self.force,
+            canary,
+        };
+        let rollout = start(session, request).await?;
+
+        let revision = session.status().await?.revision;
+        let text = describe::rollout(&rollout);
+        session.show_change(revision, &rollout, text).await
     }
 }
 
-/// Returns once cards are issued on the epoch: to all customers, or to its canary.
+/// Starts a rollout, and returns once cards are issued on the epoch: to all customers, or to its
+/// canary. It is an error if that does not happen in time.
 pub(crate) async fn start(
     session: &Session,
     request: v1::StartRolloutRequest,
 ) -> Result<v1::Rollout> {
-    let (epoch, on_trial, began) = (request.epoch, request.canary.is_some(), Instant::now());
-    let started = session
-        .epochs()
-        .start_rollout(request)
-        .await?
-        .into_inner()
-        .rollout
-        .unwrap_or_default();
+    let epoch = request.epoch;
+    let wants_canary = request.canary.is_some();
+    let started_at = Instant::now();
+    let response = session.epochs().start_rollout(request).await?.into_inner();
+
     let deadline = |rollout: &v1::Rollout| {
-        let receiving = rollout
-            .laggards
-            .iter()
-            .all(|laggard| laggard.lag() == Lag::Behind);
-        let arrived = on_trial && rollout.phase() == RolloutPhase::Canary;
-        if arrived {
-            began
+        if wants_canary && rollout.phase() == RolloutPhase::Canary {
+            // This is as far as it was asked to go, so the wait is over.
+            started_at
         } else {
-            began + session.wait.max(Duration::from_secs(1)) * if receiving { RECEIVING } else { 1 }
+            started_at + wait_for(rollout, session.wait)
         }
     };
-    let last = follow(session, started, deadline).await?;
+    let rollout = follow(session, response.rollout.unwrap_or_default(), deadline).await?;
+
     ensure!(
-        last.epoch == epoch,
+        rollout.epoch == epoch,
         "the rollout of epoch {} has replaced this one",
-        last.epoch
+        rollout.epoch
     );
-    match last.phase() {
-        RolloutPhase::Done => Ok(last),
-        RolloutPhase::Canary if on_trial => Ok(last),
-        RolloutPhase::RolledBack => bail!("{}", describe::rollout(&last)),
+    match rollout.phase() {
+        RolloutPhase::Done => Ok(rollout),
+        RolloutPhase::Canary if wants_canary => Ok(rollout),
+        RolloutPhase::RolledBack => bail!("{}", describe::rollout(&rollout)),
         _ => bail!(
             "epoch {epoch} is staged and waits for {}; it goes on by itself once they hold it, \
              or without them at `bitcard epoch activate {epoch} --force`",
-            names(&last.laggards)
+            laggards::describe(&rollout.laggards)
         ),
     }
 }
 
+/// Returns how long to wait for a rollout: longer while its laggards are all merely behind.
+fn wait_for(rollout: &v1::Rollout, usual_wait: Duration) -> Duration {
+    let wait = usual_wait.max(MIN_WAIT);
+    let all_receiving = rollout
+        .laggards
+        .iter()
+        .all(|laggard| laggard.lag() == Lag::Behind);
+    if all_receiving {
+        wait * RECEIVING_WAIT_FACTOR
+    } else {
+        wait
+    }
+}
+
+/// Follows the latest rollout to its end. One that is rolled back is an error.
 pub(super) async fn watch(session: &Session) -> Result<()> {
     let Some(rollout) = session.status().await?.rollout else {
         bail!("there has been no rollout")
     };
-    let last = follow(session, rollout, |_| {
-        Instant::now() + Duration::from_secs(366 * 86_400)
-    })
-    .await?;
-    ensure!(
-        last.phase() != RolloutPhase::RolledBack,
-        "{}",
-        describe::rollout(&last)
-    );
-    session.out.show(&last, || describe::rollout(&last))
+    let rollout = follow(session, rollout, |_| Instant::now() + UNLIMITED_WAIT).await?;
+
+    let text = describe::rollout(&rollout);
+    if rollout.phase() == RolloutPhase::RolledBack {
+        bail!(text);
+    }
+    session.show(&rollout, || text)
 }
 
 /// Prints each step until the rollout ends or its deadline passes, and returns how it stands then.
+/// The deadline is worked out afresh from each update.
 async fn follow(
     session: &Session,
-    mut last: v1::Rollout,
+    mut rollout: v1::Rollout,
     deadline: impl Fn(&v1::Rollout) -> Instant,
 ) -> Result<v1::Rollout> {
-    // A rollout that takes a moment needs no account of its steps.
-    let (mut shown, speaks_at) = (String::new(), Instant::now() + Duration::from_millis(300));
-    let watch = async || {
-        let mut updates = session
-            .epochs()
-            .watch_rollout(v1::WatchRolloutRequest {})
-            .await?
-            .into_inner();
-        while deadline(&last) > Instant::now() {
-            let line = describe::rollout(&last);
-            if describe::is_under_way(&last) && Instant::now() >= speaks_at && line != shown {
-                output::note(&line);
-                shown = line;
-            }
-            let Ok(update) = timeout_at(
-                Instant::now() + Duration::from_millis(100),
-                updates.message(),
-            )
-            .await
-            else {
+    let mut printer = RolloutPrinter::new();
+    let attempt = async || {
+        let request = v1::WatchRolloutRequest {};
+        let mut updates = session.epochs().watch_rollout(request).await?.into_inner();
+        while deadline(&rollout) > Instant::now() {
+            printer.print_step(&rollout);
+            let Ok(update) = timeout(POLL_INTERVAL, updates.message()).await else {
                 continue;
             };
-            let Some(rollout) = update?.and_then(|update| update.rollout) else {
-                break;
-            };
-            last = rollout;
+            match update?.and_then(|update| update.rollout) {
+                Some(latest) => rollout = latest,
+                None => break,
+            }
         }
         Ok(())
     };
-    session.retry(watch).await?;
-    Ok(last)
+    session.retry(attempt).await?;
+    Ok(rollout)
 }
 
-pub(super) fn names(laggards: &[v1::Laggard]) -> String {
-    let why = |laggard: &v1::Laggard| {
-        [laggard.lag().word(), laggard.reason.clone()]
-            .join(": ")
-            .trim_end_matches(": ")
-            .to_owned()
-    };
-    some_of(
-        &laggards
-            .iter()
-            .map(|laggard| format!("{} ({})", laggard.name, why(laggard)))
-            .collect::<Vec<_>>(),
-    )
+/// Prints the steps of a rollout on standard error, each once.
+struct RolloutPrinter {
+    quiet_until: Instant,
+    last_line: String,
+}
+
+impl RolloutPrinter {
+    fn new() -> Self {
+        Self {
+            quiet_until: Instant::now() + QUIET_PERIOD,
+            last_line: String::new(),
+        }
+    }
+
+    fn print_step(&mut self, rollout: &v1::Rollout) {
+        if !describe::is_under_way(rollout) || Instant::now() < self.quiet_until {
+            return;
+        }
+        let line = describe::rollout(rollout);
+        if line != self.last_line {
+            output::note(&line);
+            self.last_line = line;
+        }
+    }
 }

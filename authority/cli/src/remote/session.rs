@@ -23,86 +23,72 @@ use serde::Serialize;
 use serde_json::json;
 use tonic::{Code, Status};
 
+use super::laggards;
 use crate::{
-    arguments::Globals,
-    output::{self, Output, merged},
+    data_folder::default_folder,
+    globals::GlobalArgs,
+    output::{self, OutputFormat, merge_json},
 };
 
 /// How long a call that is safe to repeat is tried: long enough for an election, or a restart.
-const PATIENCE: Duration = Duration::from_secs(10);
+const RETRY_PERIOD: Duration = Duration::from_secs(10);
+const FIRST_RETRY_PAUSE: Duration = Duration::from_millis(50);
+const LONGEST_RETRY_PAUSE: Duration = Duration::from_millis(500);
 
+/// What every remote command works with: a connection, and the global flags.
 pub(crate) struct Session {
     pub(crate) context: Context,
-    /// Where the context came from.
-    pub(super) file: Option<PathBuf>,
-    connection: RefCell<Connection>,
-    pub(crate) out: Output,
+    /// The file that the context came from, which `cluster` commands keep up to date.
+    pub(super) context_file: Option<PathBuf>,
+    /// How long to wait for the enforcers after a change.
     pub(super) wait: Duration,
-}
-
-macro_rules! clients {
-    ($($name:ident $client:ident,)*) => {$(
-        pub(crate) fn $name(&self) -> $client<Connection> {
-            $client::new(self.connection.borrow().clone())
-        }
-    )*};
+    /// The connection to one member. [`Session::retry`] replaces it to fail over.
+    connection: RefCell<Connection>,
+    format: OutputFormat,
 }
 
 impl Session {
-    clients! {
-        access AccessServiceClient,
-        cards CardServiceClient,
-        catalog CatalogServiceClient,
-        cluster ClusterServiceClient,
-        customers CustomerServiceClient,
-        epochs EpochServiceClient,
-        statuses StatusServiceClient,
+    /// Connects with the context file that the flags name, or else with the default folder's.
+    pub(super) async fn open(globals: &GlobalArgs) -> Result<Self> {
+        let file = match &globals.context {
+            Some(file) => file.clone(),
+            None => default_context_file()?,
+        };
+        let mut session = Self::connect(settings::read(&file)?, globals).await?;
+        session.context_file = Some(file);
+        Ok(session)
     }
 
-    pub(super) async fn open(globals: &Globals) -> Result<Self> {
-        let file = globals.context.clone().map_or_else(
-            || crate::library::default_folder().map(|folder| folder.context_file()),
-            Ok,
-        )?;
-        let advice = "pass --context, set BITCARD_CONTEXT, or run `bitcard up` or `bitcard init`";
-        ensure!(
-            globals.context.is_some() || file.exists(),
-            "there is no context at {}; {advice}",
-            file.display()
-        );
-        Ok(Self {
-            file: Some(file.clone()),
-            ..Self::connect(settings::read(&file)?, globals).await?
-        })
-    }
-
-    pub(crate) async fn connect(context: Context, globals: &Globals) -> Result<Self> {
-        let connection = RefCell::new(context.connect().await?);
+    /// Connects with a context that is at hand.
+    pub(crate) async fn connect(context: Context, globals: &GlobalArgs) -> Result<Self> {
+        let connection = context.connect().await?;
         Ok(Self {
             context,
-            file: None,
-            connection,
-            out: globals.output(),
+            context_file: None,
             wait: globals.wait.0,
+            connection: RefCell::new(connection),
+            format: globals.output_format(),
         })
     }
 
-    /// Repeats a call that is safe to repeat, at whichever member answers.
+    /// Makes a call that is safe to repeat, and repeats it after a transient failure, at whichever
+    /// member answers. `call` must take its client from the session each time.
     pub(super) async fn retry<T>(
         &self,
         mut call: impl AsyncFnMut() -> Result<T, Status>,
     ) -> Result<T, Status> {
-        let (mut failing_since, mut backoff) = (
-            None,
-            Backoff::new(Duration::from_millis(50), Duration::from_millis(500)),
-        );
+        let mut backoff = Backoff::new(FIRST_RETRY_PAUSE, LONGEST_RETRY_PAUSE);
+        let mut first_failure = None;
         loop {
-            match call().await {
-                Err(status)
-                    if is_passing(&status)
-                        && failing_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE => {}
-                outcome => return outcome,
+            let status = match call().await {
+                Ok(response) => return Ok(response),
+                Err(status) => status,
+            };
+            let failing_since = first_failure.get_or_insert_with(Instant::now);
+            if !is_transient(&status) || failing_since.elapsed() >= RETRY_PERIOD {
+                return Err(status);
             }
+
             tokio::time::sleep(backoff.pause()).await;
             if let Ok(connection) = self.context.connect().await {
                 self.connection.replace(connection);
@@ -110,16 +96,18 @@ impl Session {
         }
     }
 
+    /// Fetches the library's status, with retries.
     pub(crate) async fn status(&self) -> Result<v1::GetStatusResponse, Status> {
-        Ok(self
-            .retry(async || self.statuses().get_status(v1::GetStatusRequest {}).await)
-            .await?
-            .into_inner())
+        let request = v1::GetStatusRequest {};
+        let call = async || self.statuses().get_status(request).await;
+        Ok(self.retry(call).await?.into_inner())
     }
 
-    /// Waits until the connected enforcers hold every change so far, and names those that do not.
-    pub(crate) async fn catch_up(&self) -> Result<Vec<v1::Laggard>> {
-        self.await_revision(self.status().await?.revision).await
+    /// Waits until the connected enforcers hold every change so far. Warns of those that do not in
+    /// time, and returns them.
+    pub(crate) async fn await_enforcers(&self) -> Result<Vec<v1::Laggard>> {
+        let status = self.status().await?;
+        self.await_revision(status.revision).await
     }
 
     async fn await_revision(&self, revision: Option<v1::Revision>) -> Result<Vec<v1::Laggard>> {
@@ -127,54 +115,99 @@ impl Session {
             revision,
             timeout_seconds: self.wait.as_secs_f64().ceil() as u32,
         };
-        let laggards = self
-            .retry(async || self.statuses().await_revision(request).await)
-            .await?
-            .into_inner()
-            .laggards;
+        let call = async || self.statuses().await_revision(request).await;
+        let laggards = self.retry(call).await?.into_inner().laggards;
+
         if !laggards.is_empty() {
-            output::warn(format_args!(
-                "the change has not reached {}",
-                super::rollout::names(&laggards)
-            ));
+            let names = laggards::describe(&laggards);
+            output::warn(format_args!("the change has not reached {names}"));
         }
         Ok(laggards)
     }
 
-    /// Shows the result of a change once the enforcers have it. The change stands even if that cannot be learnt.
-    pub(super) async fn changed(
+    /// Prints a command's result: `value` as JSON, or else what `text` returns.
+    pub(crate) fn show(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        self.format.show(value, text)
+    }
+
+    /// Prints the result of a change once the enforcers have it. The JSON gains the revision and
+    /// the laggards. The change stands even if the wait fails, so that is only a warning.
+    pub(super) async fn show_change(
         &self,
         revision: Option<v1::Revision>,
-        result: impl Serialize,
+        value: impl Serialize,
         text: String,
     ) -> Result<()> {
-        let laggards = self
-            .await_revision(revision)
-            .await
-            .inspect_err(|_| output::warn("it is not known which enforcers have the change"));
-        self.out.show(
-            &merged(
-                result,
-                json!({ "revision": revision, "laggards": laggards.ok() }),
-            )?,
-            || text,
-        )
+        let laggards = self.await_revision(revision).await.ok();
+        if laggards.is_none() {
+            output::warn("it is not known which enforcers have the change");
+        }
+        let delivery = json!({ "revision": revision, "laggards": laggards });
+        self.show(&merge_json(value, delivery)?, || text)
     }
 }
 
-/// A broken connection has a source; the authority's own answers have none.
-fn is_passing(status: &Status) -> bool {
+/// A client for each of the authority's services, on the current connection.
+impl Session {
+    pub(super) fn access(&self) -> AccessServiceClient<Connection> {
+        AccessServiceClient::new(self.connection())
+    }
+
+    pub(crate) fn cards(&self) -> CardServiceClient<Connection> {
+        CardServiceClient::new(self.connection())
+    }
+
+    pub(super) fn catalog(&self) -> CatalogServiceClient<Connection> {
+        CatalogServiceClient::new(self.connection())
+    }
+
+    pub(super) fn cluster(&self) -> ClusterServiceClient<Connection> {
+        ClusterServiceClient::new(self.connection())
+    }
+
+    pub(super) fn customers(&self) -> CustomerServiceClient<Connection> {
+        CustomerServiceClient::new(self.connection())
+    }
+
+    pub(super) fn epochs(&self) -> EpochServiceClient<Connection> {
+        EpochServiceClient::new(self.connection())
+    }
+
+    pub(super) fn statuses(&self) -> StatusServiceClient<Connection> {
+        StatusServiceClient::new(self.connection())
+    }
+
+    fn connection(&self) -> Connection {
+        self.connection.borrow().clone()
+    }
+}
+
+/// Returns the context file of the default data folder, which must exist.
+fn default_context_file() -> Result<PathBuf> {
+    let file = default_folder()?.context_file();
+    ensure!(
+        file.exists(),
+        "there is no context at {}; \
+         pass --context, set BITCARD_CONTEXT, or run `bitcard up` or `bitcard init`",
+        file.display()
+    );
+    Ok(file)
+}
+
+/// Tells whether a call may succeed if it is made again. The status of a broken connection has a
+/// source, and the authority's own answers have none.
+fn is_transient(status: &Status) -> bool {
     status.code() == Code::Unavailable || status.source().is_some()
 }
 
-/// One line for a failed call.
-pub(crate) fn explain(status: &Status) -> String {
-    match status.source() {
-        Some(cause) => format!(
-            "lost the connection to the authority: {}",
-            bitcard_support::describe(cause)
-        ),
-        None if status.message().is_empty() => status.code().description().to_lowercase(),
-        None => status.message().into(),
+/// Says in one line why a call failed.
+pub(crate) fn describe_failed_call(status: &Status) -> String {
+    if let Some(cause) = status.source() {
+        let cause = bitcard_support::describe(cause);
+        format!("lost the connection to the authority: {cause}")
+    } else if status.message().is_empty() {
+        status.code().description().to_lowercase()
+    } else {
+        status.message().into()
     }
 }

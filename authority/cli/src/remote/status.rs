@@ -1,112 +1,61 @@
-//! `bitcard status` and `bitcard audit`.
+//! `bitcard status`, which shows the library, its epochs and its enforcers.
 
 use anyhow::Result;
-use bitcard_common::words::{number, time};
+use bitcard_common::words::number;
 use bitcard_proto::{Word, v1};
+use bitcard_support::describe;
 use serde_json::json;
 
-use super::{Session, enforcer, epoch, pages, rollout};
-use crate::output::{facts, merged, table};
+use super::{
+    enforcer::{enforcer_table, fetch_enforcers},
+    epoch::text::{describe_drift, epoch_table},
+    laggards,
+    session::Session,
+};
+use crate::{output::merge_json, table::FactList};
 
 pub(super) async fn show(session: &Session) -> Result<()> {
-    let (status, enforcers) = (session.status().await?, enforcer::all(session).await?);
-    session
-        .out
-        .show(&merged(&status, json!({ "enforcers": enforcers }))?, || {
-            let decisions: Vec<_> = status
-                .decisions
-                .iter()
-                .map(|(reason, count)| format!("{count} {reason}"))
-                .collect();
-            let waiting = status
-                .rollout
-                .as_ref()
-                .filter(|rollout| bitcard_support::describe::is_under_way(rollout));
-            let summary = facts([
-                ("library", status.library.clone()),
-                (
-                    "revision",
-                    bitcard_proto::revision(status.revision).to_string(),
-                ),
-                ("documents", number(status.documents as f64)),
-                ("customers", number(status.customers as f64)),
-                ("cards issued", number(status.cards as f64)),
-                (
-                    "active epoch",
-                    status
-                        .active_epoch
-                        .map_or("none; run `bitcard epoch rollout`".into(), |id| {
-                            id.to_string()
-                        }),
-                ),
-                (
-                    "last rollout",
-                    status
-                        .rollout
-                        .as_ref()
-                        .map(bitcard_support::describe::rollout)
-                        .unwrap_or_default(),
-                ),
-                (
-                    "not held by",
-                    waiting
-                        .map(|rollout| rollout::names(&rollout.laggards))
-                        .unwrap_or_default(),
-                ),
-                (
-                    "drift",
-                    status
-                        .drift
-                        .as_ref()
-                        .map(epoch::drifted)
-                        .unwrap_or_default(),
-                ),
-                ("re-planning", status.replanning().word()),
-                ("decisions", decisions.join(", ")),
-            ]);
-            let epochs = (!status.epochs.is_empty()).then(|| epoch::list(&status.epochs));
-            let fleet = (!enforcers.is_empty()).then(|| enforcer::list(&enforcers));
-            [summary]
-                .into_iter()
-                .chain(epochs)
-                .chain(fleet)
-                .collect::<Vec<_>>()
-                .join("\n")
-        })
+    let status = session.status().await?;
+    let enforcers = fetch_enforcers(session).await?;
+
+    let json = merge_json(&status, json!({ "enforcers": enforcers }))?;
+    session.show(&json, || {
+        let mut sections = vec![summary(&status)];
+        if !status.epochs.is_empty() {
+            sections.push(epoch_table(&status.epochs));
+        }
+        if !enforcers.is_empty() {
+            sections.push(enforcer_table(&enforcers));
+        }
+        sections.join("\n")
+    })
 }
 
-#[derive(clap::Args)]
-pub(crate) struct Audit {
-    /// Only entries whose actor, action or detail holds this text
-    #[arg(long, value_name = "TEXT")]
-    query: Option<String>,
-    /// At most this many
-    #[arg(long, value_name = "N", default_value_t = 100)]
-    limit: usize,
-}
+fn summary(status: &v1::GetStatusResponse) -> String {
+    let decisions: Vec<_> = status
+        .decisions
+        .iter()
+        .map(|(reason, count)| format!("{count} {reason}"))
+        .collect();
 
-impl Audit {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
-        let page = async |page_token| {
-            let request = v1::ListAuditRequest {
-                page_size: self.limit.min(1000) as u32,
-                page_token,
-                query: self.query.clone().unwrap_or_default(),
-            };
-            let page = session.statuses().list_audit(request).await?.into_inner();
-            Ok((page.entries, page.next_page_token))
-        };
-        let entries = pages(Some(self.limit), page).await?;
-        let rows = entries.iter().map(|entry| {
-            [
-                time(Some(entry.at)),
-                entry.actor.clone(),
-                entry.action.clone(),
-                entry.detail.clone(),
-            ]
-        });
-        session.out.show(&json!({ "entries": entries }), || {
-            table(["at", "actor", "action", "detail"], rows)
-        })
+    let mut facts = FactList::default();
+    facts.add("library", &status.library);
+    facts.add("revision", bitcard_proto::revision(status.revision));
+    facts.add("documents", number(status.documents as f64));
+    facts.add("customers", number(status.customers as f64));
+    facts.add("cards issued", number(status.cards as f64));
+    match status.active_epoch {
+        Some(id) => facts.add("active epoch", id),
+        None => facts.add("active epoch", "none; run `bitcard epoch rollout`"),
     }
+    if let Some(rollout) = &status.rollout {
+        facts.add("last rollout", describe::rollout(rollout));
+        if describe::is_under_way(rollout) {
+            facts.add("not held by", laggards::describe(&rollout.laggards));
+        }
+    }
+    facts.add_optional("drift", status.drift.as_ref().map(describe_drift));
+    facts.add("re-planning", status.replanning().word());
+    facts.add("decisions", decisions.join(", "));
+    facts.render()
 }

@@ -1,0 +1,164 @@
+//! The subcommands of `bitcard catalog` that change it: `import`, `add`, `update` and `remove`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use bitcard_common::words::counted;
+use bitcard_proto::v1;
+use serde_json::json;
+
+use crate::{
+    inputs::ReadArgs,
+    output::{self, merge_json},
+    remote::{
+        import::{self, ImportMode},
+        session::Session,
+    },
+};
+
+/// The arguments of `bitcard catalog import`.
+#[derive(clap::Args)]
+pub(crate) struct CatalogImportArgs {
+    /// Catalogues, orders, usage reports, title lists, price lists or access logs; - is standard
+    /// input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Show what would change, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    reading: ReadArgs,
+}
+
+/// The arguments of `bitcard catalog add` and `bitcard catalog update`.
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct DocumentArgs {
+    #[arg(value_name = "DOCUMENT")]
+    id: String,
+    /// As in a URL; one that ends in / covers everything under it [default: /DOCUMENT]
+    #[arg(long)]
+    path: Option<String>,
+    /// Match only on this host
+    #[arg(long)]
+    host: Option<String>,
+    #[arg(long)]
+    title: Option<String>,
+    /// Documents of one topic are dealt across groups
+    #[arg(long)]
+    topic: Option<String>,
+    /// The share of customers who buy it
+    #[arg(long)]
+    probability: Option<f64>,
+    /// How often it was used or bought
+    #[arg(long)]
+    count: Option<f64>,
+    /// What leaking it costs
+    #[arg(long)]
+    price: Option<f64>,
+    /// Open it to everyone
+    #[arg(
+        long,
+        value_name = "BOOL",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "true"
+    )]
+    public: Option<bool>,
+    /// Put it in this package too; may be repeated
+    #[arg(long = "package", value_name = "NAME")]
+    packages: Vec<String>,
+}
+
+impl DocumentArgs {
+    /// Builds an import of this one document, which is whole in one request.
+    fn into_request(self) -> v1::ImportCatalogRequest {
+        let mut packages = Vec::new();
+        for name in self.packages {
+            let contents = vec![self.id.clone()];
+            packages.push(v1::Package { name, contents });
+        }
+        let document = v1::Document {
+            id: self.id,
+            path: self.path,
+            host: self.host,
+            title: self.title,
+            topic: self.topic,
+            probability: self.probability,
+            count: self.count,
+            price: self.price,
+            public: self.public,
+        };
+        v1::ImportCatalogRequest {
+            documents: vec![document],
+            packages,
+            last: true,
+            ..Default::default()
+        }
+    }
+}
+
+pub(super) async fn import_files(session: &Session, args: CatalogImportArgs) -> Result<()> {
+    let mode = if args.dry_run {
+        ImportMode::DryRun
+    } else {
+        ImportMode::Apply
+    };
+    let library = args.reading.read(&args.files)?;
+    let response = import::send(session, &library, mode).await?;
+    show_import(session, response, mode).await
+}
+
+pub(super) async fn add(session: &Session, args: DocumentArgs) -> Result<()> {
+    import_document(session, args.into_request()).await
+}
+
+pub(super) async fn update(session: &Session, args: DocumentArgs) -> Result<()> {
+    let mut request = args.into_request();
+    request.existing_only = true;
+    import_document(session, request).await
+}
+
+pub(super) async fn remove(session: &Session, ids: Vec<String>) -> Result<()> {
+    let request = v1::RemoveDocumentsRequest { ids };
+    let mut client = session.catalog();
+    let response = client.remove_documents(request).await?.into_inner();
+
+    let text = format!("removed {}", counted(response.removed, "document"));
+    session.show_change(response.revision, response, text).await
+}
+
+async fn import_document(session: &Session, request: v1::ImportCatalogRequest) -> Result<()> {
+    let requests = tokio_stream::once(request);
+    let response = session.catalog().import_catalog(requests).await?;
+    show_import(session, response.into_inner(), ImportMode::Apply).await
+}
+
+/// Prints what an import changed, or what it would change.
+async fn show_import(
+    session: &Session,
+    response: v1::ImportCatalogResponse,
+    mode: ImportMode,
+) -> Result<()> {
+    if response.orders_kept > 0 {
+        let kept = counted(response.orders_kept, "order");
+        output::warn(format_args!(
+            "left out {kept} that were sold or have cards; change those with `bitcard customer set`"
+        ));
+    }
+
+    let text = format!(
+        "{} added, {} changed, {} unchanged; {} and {} changed; {} in all",
+        counted(response.added, "document"),
+        response.changed,
+        response.unchanged,
+        counted(response.packages_changed, "package"),
+        counted(response.orders_changed, "order"),
+        counted(response.documents, "document"),
+    );
+    let json = merge_json(response, json!({ "dry_run": mode == ImportMode::DryRun }))?;
+    match mode {
+        ImportMode::Apply => session.show_change(response.revision, json, text).await,
+        ImportMode::DryRun => session.show(&json, || format!("would be: {text}")),
+    }
+}
