@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{
     paging::{ListPage, read_pages},
-    session::Session,
+    session::RemoteSession,
 };
 use crate::table::table;
 
@@ -26,7 +26,7 @@ pub(crate) struct AuditArgs {
 }
 
 impl AuditArgs {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         let fetch_page = async |page_token| {
             let request = v1::ListAuditRequest {
                 page_size: self.limit.min(MAX_PAGE_SIZE) as u32,

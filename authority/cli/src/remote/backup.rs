@@ -13,7 +13,7 @@ use bitcard_server::{ArchiveError, verify_backup};
 use bitcard_support::files::{self, Draft};
 use serde_json::json;
 
-use super::session::Session;
+use super::session::RemoteSession;
 
 /// This much of the start of a file is enough to tell whether it is a backup.
 const SIGNATURE_BYTES: u64 = 64;
@@ -29,7 +29,7 @@ pub(crate) struct BackupArgs {
 
 impl BackupArgs {
     /// Downloads a backup. The file takes its name only once it has been read back and found whole.
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         let path = &self.file;
         ensure_replaceable(path)?;
         let mut draft = Draft::new(path)?;

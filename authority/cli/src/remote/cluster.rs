@@ -12,7 +12,7 @@ use bitcard_support::{
 use serde_json::json;
 use tonic::Status;
 
-use super::session::Session;
+use super::session::RemoteSession;
 use crate::{
     data_folder::DataFolderArgs,
     local::init::InitArgs,
@@ -48,7 +48,7 @@ pub(crate) enum ClusterCommand {
 }
 
 impl ClusterCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Join(args) => join(session, *args).await,
             Self::Remove { member } => remove(session, member).await,
@@ -60,7 +60,7 @@ impl ClusterCommand {
 
 /// Enrols a new member and fills its data folder. If the folder cannot be filled, the member is
 /// taken out again.
-async fn join(session: &Session, args: InitArgs) -> Result<()> {
+async fn join(session: &RemoteSession, args: InitArgs) -> Result<()> {
     let (folder, setup) = args.prepare()?;
     let address = setup.address()?;
     let hosts = setup.all_hosts()?;
@@ -114,7 +114,7 @@ fn context_with_member(context: &Context, address: &str, ca: Option<&str>) -> Co
     context
 }
 
-async fn remove(session: &Session, id: u64) -> Result<()> {
+async fn remove(session: &RemoteSession, id: u64) -> Result<()> {
     let members = fetch_cluster(session).await?.members;
     remove_member(session, id).await?;
     save_context(
@@ -141,7 +141,7 @@ fn context_without_member(context: &Context, members: &[v1::Member], id: u64) ->
 }
 
 /// Waits until the cluster no longer lists the member.
-async fn await_departure(session: &Session, id: u64) -> Result<()> {
+async fn await_departure(session: &RemoteSession, id: u64) -> Result<()> {
     let started_at = Instant::now();
     loop {
         let members = fetch_cluster(session).await?.members;
@@ -156,7 +156,7 @@ async fn await_departure(session: &Session, id: u64) -> Result<()> {
     }
 }
 
-async fn show_status(session: &Session) -> Result<()> {
+async fn show_status(session: &RemoteSession) -> Result<()> {
     let cluster = fetch_cluster(session).await?;
     if !cluster.quorum {
         output::warn("the member that answered is not in touch with a majority");
@@ -184,7 +184,7 @@ fn member_table(members: &[v1::Member]) -> String {
 
 /// Writes a new certificate into a member's folder. It always covers the member's own address.
 async fn renew_certificate(
-    session: &Session,
+    session: &RemoteSession,
     data: &DataFolderArgs,
     hosts: Vec<String>,
 ) -> Result<()> {
@@ -207,20 +207,20 @@ async fn renew_certificate(
     session.show(&json, || format!("wrote {file}"))
 }
 
-async fn fetch_cluster(session: &Session) -> Result<v1::GetClusterResponse> {
+async fn fetch_cluster(session: &RemoteSession) -> Result<v1::GetClusterResponse> {
     let request = v1::GetClusterRequest {};
     let call = async || session.cluster().get_cluster(request).await;
     Ok(session.retry(call).await?.into_inner())
 }
 
-async fn remove_member(session: &Session, id: u64) -> Result<(), Status> {
+async fn remove_member(session: &RemoteSession, id: u64) -> Result<(), Status> {
     let request = v1::RemoveMemberRequest { id };
     session.cluster().remove_member(request).await?;
     Ok(())
 }
 
 /// Has the authority make a TLS certificate and key for these hosts, and returns them as PEM.
-async fn issue_certificate(session: &Session, hosts: &[String]) -> Result<String> {
+async fn issue_certificate(session: &RemoteSession, hosts: &[String]) -> Result<String> {
     let request = v1::IssueCertificateRequest {
         hosts: hosts.into(),
     };
@@ -230,7 +230,7 @@ async fn issue_certificate(session: &Session, hosts: &[String]) -> Result<String
 
 /// Rewrites the context file, so that its addresses stay those of the cluster. The cluster has
 /// changed already, so a failure is only a warning.
-fn save_context(session: &Session, context: &Context) {
+fn save_context(session: &RemoteSession, context: &Context) {
     let Some(file) = &session.context_file else {
         return;
     };

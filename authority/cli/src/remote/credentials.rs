@@ -13,7 +13,7 @@ use serde::Serialize;
 use serde_json::json;
 use tonic::Status;
 
-use super::session::Session;
+use super::session::RemoteSession;
 use crate::output::merge_json;
 
 /// The arguments of `bitcard token rotate` and `bitcard enforcer rotate`.
@@ -41,7 +41,7 @@ impl RotateArgs {
 /// Replaces a token of any role. The old one keeps working for `overlap`, or else for the
 /// authority's default.
 pub(super) async fn rotate_token(
-    session: &Session,
+    session: &RemoteSession,
     name: &str,
     overlap: Option<Duration>,
 ) -> Result<v1::RotateTokenResponse, Status> {
@@ -95,7 +95,7 @@ impl TokenDestination {
     /// replaced, and settings that it lacks are added.
     pub(super) fn write(
         self,
-        session: &Session,
+        session: &RemoteSession,
         name: &str,
         config: &impl Serialize,
     ) -> Result<()> {

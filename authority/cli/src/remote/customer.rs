@@ -11,7 +11,7 @@ use serde_json::json;
 use super::{
     package::fetch_contents,
     paging::{DEFAULT_PAGE_SIZE, ListPage, read_pages},
-    session::Session,
+    session::RemoteSession,
 };
 use crate::{
     output::{MAX_LISTED, merge_json},
@@ -71,7 +71,7 @@ pub(crate) struct SubscriptionArgs {
 }
 
 impl CustomerCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Set(args) => set_subscription(session, args).await,
             Self::End { customer, at } => end_subscription(session, customer, at).await,
@@ -82,7 +82,7 @@ impl CustomerCommand {
     }
 }
 
-async fn set_subscription(session: &Session, args: SubscriptionArgs) -> Result<()> {
+async fn set_subscription(session: &RemoteSession, args: SubscriptionArgs) -> Result<()> {
     let request = v1::SetSubscriptionRequest {
         customer: args.customer,
         documents: args.documents,
@@ -98,7 +98,7 @@ async fn set_subscription(session: &Session, args: SubscriptionArgs) -> Result<(
 }
 
 async fn end_subscription(
-    session: &Session,
+    session: &RemoteSession,
     customer: String,
     end: Option<Timestamp>,
 ) -> Result<()> {
@@ -111,14 +111,14 @@ async fn end_subscription(
     show_changed_customer(session, response.revision, response.customer).await
 }
 
-async fn pardon(session: &Session, customer: String) -> Result<()> {
+async fn pardon(session: &RemoteSession, customer: String) -> Result<()> {
     let request = v1::PardonRequest { customer };
     let response = session.customers().pardon(request).await?.into_inner();
     show_changed_customer(session, response.revision, response.customer).await
 }
 
 async fn show_changed_customer(
-    session: &Session,
+    session: &RemoteSession,
     revision: Option<v1::Revision>,
     customer: Option<v1::Customer>,
 ) -> Result<()> {
@@ -127,7 +127,7 @@ async fn show_changed_customer(
     session.show_change(revision, &customer, text).await
 }
 
-async fn list(session: &Session, prefix: String, limit: Option<usize>) -> Result<()> {
+async fn list(session: &RemoteSession, prefix: String, limit: Option<usize>) -> Result<()> {
     let fetch_page = async |page_token| {
         let request = v1::ListCustomersRequest {
             page_size: DEFAULT_PAGE_SIZE,
@@ -147,7 +147,7 @@ async fn list(session: &Session, prefix: String, limit: Option<usize>) -> Result
     })
 }
 
-async fn show(session: &Session, id: String) -> Result<()> {
+async fn show(session: &RemoteSession, id: String) -> Result<()> {
     let request = v1::GetCustomerRequest { id: id.clone() };
     let mut client = session.customers();
     let response = client.get_customer(request).await?.into_inner();

@@ -13,7 +13,7 @@ use tonic::Status;
 use super::{
     credentials::{self, RotateArgs, TokenDestination},
     paging::{DEFAULT_PAGE_SIZE, ListPage, read_pages},
-    session::Session,
+    session::RemoteSession,
 };
 use crate::table::table;
 
@@ -46,7 +46,7 @@ pub(crate) struct EnforcerAddArgs {
 }
 
 impl EnforcerCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Add(args) => add(session, args).await,
             Self::Rotate(args) => rotate(session, args).await,
@@ -56,14 +56,14 @@ impl EnforcerCommand {
     }
 }
 
-async fn add(session: &Session, args: EnforcerAddArgs) -> Result<()> {
+async fn add(session: &RemoteSession, args: EnforcerAddArgs) -> Result<()> {
     let destination = TokenDestination::create(args.out)?;
     let mut config = enrol(session, &args.name, &args.site).await?;
     config.listen = args.listen;
     destination.write(session, &args.name, &config)
 }
 
-async fn rotate(session: &Session, args: RotateArgs) -> Result<()> {
+async fn rotate(session: &RemoteSession, args: RotateArgs) -> Result<()> {
     // The authority would replace a token of any role that has this name.
     let name = &args.name;
     let enforcers = fetch_enforcers(session).await?;
@@ -75,7 +75,7 @@ async fn rotate(session: &Session, args: RotateArgs) -> Result<()> {
     destination.write(session, name, &config)
 }
 
-async fn remove(session: &Session, name: String) -> Result<()> {
+async fn remove(session: &RemoteSession, name: String) -> Result<()> {
     let request = v1::RemoveEnforcerRequest { name: name.clone() };
     session.access().remove_enforcer(request).await?;
     session.show(&json!({ "removed": name }), || {
@@ -83,7 +83,7 @@ async fn remove(session: &Session, name: String) -> Result<()> {
     })
 }
 
-async fn list(session: &Session) -> Result<()> {
+async fn list(session: &RemoteSession) -> Result<()> {
     let enforcers = fetch_enforcers(session).await?;
     session.show(&json!({ "enforcers": enforcers }), || {
         enforcer_table(&enforcers)
@@ -91,7 +91,11 @@ async fn list(session: &Session) -> Result<()> {
 }
 
 /// Enrols an enforcer, and returns the settings that it needs.
-pub(crate) async fn enrol(session: &Session, name: &str, site: &str) -> Result<Settings, Status> {
+pub(crate) async fn enrol(
+    session: &RemoteSession,
+    name: &str,
+    site: &str,
+) -> Result<Settings, Status> {
     let request = v1::AddEnforcerRequest {
         name: name.into(),
         site: site.into(),
@@ -107,7 +111,7 @@ pub(crate) async fn enrol(session: &Session, name: &str, site: &str) -> Result<S
 
 /// Replaces an enforcer's token, and returns the settings that it needs.
 pub(crate) async fn rotate_token(
-    session: &Session,
+    session: &RemoteSession,
     name: &str,
     overlap: Option<Duration>,
 ) -> Result<Settings, Status> {
@@ -122,7 +126,7 @@ pub(crate) async fn rotate_token(
 
 /// Builds the settings of an enforcer that reaches the authority as this session does.
 pub(super) fn enforcer_settings(
-    session: &Session,
+    session: &RemoteSession,
     token: String,
     root: String,
     site: String,
@@ -136,7 +140,7 @@ pub(super) fn enforcer_settings(
     settings
 }
 
-pub(super) async fn fetch_enforcers(session: &Session) -> Result<Vec<v1::Enforcer>> {
+pub(super) async fn fetch_enforcers(session: &RemoteSession) -> Result<Vec<v1::Enforcer>> {
     let fetch_page = async |page_token| {
         let request = v1::ListEnforcersRequest {
             page_size: DEFAULT_PAGE_SIZE,

@@ -13,7 +13,7 @@ use prost::Message;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::session::Session;
+use super::session::RemoteSession;
 use crate::progress::ProgressBar;
 
 /// How many requests are built ahead of the connection.
@@ -30,7 +30,7 @@ pub(crate) enum ImportMode {
 
 /// Imports the library, with retries, and returns what changed.
 pub(crate) async fn send(
-    session: &Session,
+    session: &RemoteSession,
     library: &Library,
     mode: ImportMode,
 ) -> Result<v1::ImportCatalogResponse> {

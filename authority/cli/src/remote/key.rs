@@ -7,7 +7,7 @@ use bitcard_common::words::time;
 use bitcard_proto::{Word, v1};
 use serde_json::json;
 
-use super::session::Session;
+use super::session::RemoteSession;
 use crate::{output::merge_json, table::table};
 
 /// A new key is waited for at least this long, whatever `--wait` says.
@@ -35,7 +35,7 @@ pub(crate) enum KeyCommand {
 }
 
 impl KeyCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Rotate { force } => rotate(session, v1::RotateKeyRequest { force }).await,
             Self::Retire { key, force } => {
@@ -46,7 +46,7 @@ impl KeyCommand {
     }
 }
 
-async fn rotate(session: &Session, request: v1::RotateKeyRequest) -> Result<()> {
+async fn rotate(session: &RemoteSession, request: v1::RotateKeyRequest) -> Result<()> {
     let id = session.access().rotate_key(request).await?.into_inner().key;
     let key = await_signing(session, id).await?;
     // This comes before the error below, because its warning names the enforcers that lack the key.
@@ -63,7 +63,7 @@ async fn rotate(session: &Session, request: v1::RotateKeyRequest) -> Result<()> 
 }
 
 /// Waits until a key is no longer staged, and returns it. Returns `None` if the wait runs out.
-async fn await_signing(session: &Session, id: u64) -> Result<Option<v1::Key>> {
+async fn await_signing(session: &RemoteSession, id: u64) -> Result<Option<v1::Key>> {
     let started_at = Instant::now();
     loop {
         for key in fetch_keys(session).await? {
@@ -78,7 +78,7 @@ async fn await_signing(session: &Session, id: u64) -> Result<Option<v1::Key>> {
     }
 }
 
-async fn retire(session: &Session, request: v1::RetireKeyRequest) -> Result<()> {
+async fn retire(session: &RemoteSession, request: v1::RetireKeyRequest) -> Result<()> {
     let id = request.key;
     let response = session.access().retire_key(request).await?.into_inner();
 
@@ -87,12 +87,12 @@ async fn retire(session: &Session, request: v1::RetireKeyRequest) -> Result<()> 
     session.show_change(response.revision, json, text).await
 }
 
-async fn list(session: &Session) -> Result<()> {
+async fn list(session: &RemoteSession) -> Result<()> {
     let keys = fetch_keys(session).await?;
     session.show(&json!({ "keys": keys }), || key_table(&keys))
 }
 
-async fn fetch_keys(session: &Session) -> Result<Vec<v1::Key>> {
+async fn fetch_keys(session: &RemoteSession) -> Result<Vec<v1::Key>> {
     let call = async || session.access().list_keys(v1::ListKeysRequest {}).await;
     Ok(session.retry(call).await?.into_inner().keys)
 }

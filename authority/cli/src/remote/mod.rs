@@ -21,7 +21,7 @@ mod token;
 
 use anyhow::Result;
 
-use self::session::Session;
+use self::session::RemoteSession;
 use crate::globals::GlobalArgs;
 
 /// The commands that need a connection to the authority.
@@ -65,7 +65,7 @@ pub(crate) enum RemoteCommand {
 impl RemoteCommand {
     /// Connects to the authority and runs the command.
     pub(crate) async fn run(self, globals: &GlobalArgs) -> Result<()> {
-        let session = &Session::open(globals).await?;
+        let session = &RemoteSession::open(globals).await?;
         match self {
             Self::Status => status::show(session).await,
             Self::Catalog(command) => command.run(session).await,

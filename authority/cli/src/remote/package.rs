@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{
     paging::{DEFAULT_PAGE_SIZE, ListPage, read_pages},
-    session::Session,
+    session::RemoteSession,
 };
 use crate::table::table;
 
@@ -47,7 +47,7 @@ pub(crate) struct PackageShowArgs {
 }
 
 impl PackageCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Set(args) => set(session, args).await,
             Self::Add(args) => add(session, args).await,
@@ -59,7 +59,7 @@ impl PackageCommand {
     }
 }
 
-async fn set(session: &Session, args: PackageContentsArgs) -> Result<()> {
+async fn set(session: &RemoteSession, args: PackageContentsArgs) -> Result<()> {
     let request = v1::ChangePackageRequest {
         name: args.name,
         add: args.contents,
@@ -69,7 +69,7 @@ async fn set(session: &Session, args: PackageContentsArgs) -> Result<()> {
     change(session, request).await
 }
 
-async fn add(session: &Session, args: PackageContentsArgs) -> Result<()> {
+async fn add(session: &RemoteSession, args: PackageContentsArgs) -> Result<()> {
     let request = v1::ChangePackageRequest {
         name: args.name,
         add: args.contents,
@@ -78,7 +78,7 @@ async fn add(session: &Session, args: PackageContentsArgs) -> Result<()> {
     change(session, request).await
 }
 
-async fn remove(session: &Session, args: PackageContentsArgs) -> Result<()> {
+async fn remove(session: &RemoteSession, args: PackageContentsArgs) -> Result<()> {
     let request = v1::ChangePackageRequest {
         name: args.name,
         remove: args.contents,
@@ -88,7 +88,7 @@ async fn remove(session: &Session, args: PackageContentsArgs) -> Result<()> {
 }
 
 /// Changes a package, and prints how much it holds afterwards.
-async fn change(session: &Session, request: v1::ChangePackageRequest) -> Result<()> {
+async fn change(session: &RemoteSession, request: v1::ChangePackageRequest) -> Result<()> {
     let mut client = session.catalog();
     let response = client.change_package(request).await?.into_inner();
 
@@ -102,7 +102,7 @@ async fn change(session: &Session, request: v1::ChangePackageRequest) -> Result<
     session.show_change(response.revision, package, text).await
 }
 
-async fn delete(session: &Session, name: String) -> Result<()> {
+async fn delete(session: &RemoteSession, name: String) -> Result<()> {
     let request = v1::DeletePackageRequest { name: name.clone() };
     session.catalog().delete_package(request).await?;
     session.show(&json!({ "deleted": name }), || {
@@ -110,7 +110,7 @@ async fn delete(session: &Session, name: String) -> Result<()> {
     })
 }
 
-async fn list(session: &Session) -> Result<()> {
+async fn list(session: &RemoteSession) -> Result<()> {
     let fetch_page = async |page_token| {
         let request = v1::ListPackagesRequest {
             page_size: DEFAULT_PAGE_SIZE,
@@ -128,7 +128,7 @@ async fn list(session: &Session) -> Result<()> {
     })
 }
 
-async fn show(session: &Session, args: PackageShowArgs) -> Result<()> {
+async fn show(session: &RemoteSession, args: PackageShowArgs) -> Result<()> {
     let request = v1::ListContentsRequest {
         of: Some(Of::Package(args.name.clone())),
         expand: args.expand,
@@ -144,7 +144,7 @@ async fn show(session: &Session, args: PackageShowArgs) -> Result<()> {
 
 /// Fetches every page of the names in a package, or in a customer's order.
 pub(super) async fn fetch_contents(
-    session: &Session,
+    session: &RemoteSession,
     request: v1::ListContentsRequest,
 ) -> Result<Vec<String>> {
     let fetch_page = async |page_token| {

@@ -11,7 +11,7 @@ use bitcard_support::{
 };
 use tokio::time::{Instant, timeout};
 
-use super::{enforcer::fetch_enforcers, laggards, session::Session};
+use super::{enforcer::fetch_enforcers, laggards, session::RemoteSession};
 use crate::output;
 
 /// A rollout is waited for at least this long, whatever `--wait` says.
@@ -46,7 +46,7 @@ pub(crate) struct RolloutArgs {
 
 impl RolloutArgs {
     /// Finds what the authority would refuse, before an epoch is planned for nothing.
-    pub(super) async fn check(&self, session: &Session) -> Result<()> {
+    pub(super) async fn check(&self, session: &RemoteSession) -> Result<()> {
         let status = session.status().await?;
         let enforcers = fetch_enforcers(session).await?;
 
@@ -71,7 +71,7 @@ impl RolloutArgs {
     }
 
     /// Rolls a planned epoch out, and prints how far it came.
-    pub(super) async fn roll_out(self, session: &Session, epoch: u64) -> Result<()> {
+    pub(super) async fn roll_out(self, session: &RemoteSession, epoch: u64) -> Result<()> {
         let canary = self.canary.map(|share| v1::Canary {
             share: share.get(),
             seconds: self.canary_for.map(|duration| duration.0.as_secs()),
@@ -93,7 +93,7 @@ impl RolloutArgs {
 /// Starts a rollout, and returns once cards are issued on the epoch: to all customers, or to its
 /// canary. It is an error if that does not happen in time.
 pub(crate) async fn start(
-    session: &Session,
+    session: &RemoteSession,
     request: v1::StartRolloutRequest,
 ) -> Result<v1::Rollout> {
     let epoch = request.epoch;
@@ -143,7 +143,7 @@ fn wait_for(rollout: &v1::Rollout, usual_wait: Duration) -> Duration {
 }
 
 /// Follows the latest rollout to its end. One that is rolled back is an error.
-pub(super) async fn watch(session: &Session) -> Result<()> {
+pub(super) async fn watch(session: &RemoteSession) -> Result<()> {
     let Some(rollout) = session.status().await?.rollout else {
         bail!("there has been no rollout")
     };
@@ -159,7 +159,7 @@ pub(super) async fn watch(session: &Session) -> Result<()> {
 /// Prints each step until the rollout ends or its deadline passes, and returns how it stands then.
 /// The deadline is worked out afresh from each update.
 async fn follow(
-    session: &Session,
+    session: &RemoteSession,
     mut rollout: v1::Rollout,
     deadline: impl Fn(&v1::Rollout) -> Instant,
 ) -> Result<v1::Rollout> {

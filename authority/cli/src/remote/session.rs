@@ -36,18 +36,18 @@ const FIRST_RETRY_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_RETRY_PAUSE: Duration = Duration::from_millis(500);
 
 /// What every remote command works with: a connection, and the global flags.
-pub(crate) struct Session {
+pub(crate) struct RemoteSession {
     pub(crate) context: Context,
     /// The file that the context came from, which `cluster` commands keep up to date.
     pub(super) context_file: Option<PathBuf>,
     /// How long to wait for the enforcers after a change.
     pub(super) wait: Duration,
-    /// The connection to one member. [`Session::retry`] replaces it to fail over.
+    /// The connection to one member. [`RemoteSession::retry`] replaces it to fail over.
     connection: RefCell<Connection>,
     format: OutputFormat,
 }
 
-impl Session {
+impl RemoteSession {
     /// Connects with the context file that the flags name, or else with the default folder's.
     pub(super) async fn open(globals: &GlobalArgs) -> Result<Self> {
         let file = match &globals.context {
@@ -148,7 +148,7 @@ impl Session {
 }
 
 /// A client for each of the authority's services, on the current connection.
-impl Session {
+impl RemoteSession {
     pub(super) fn access(&self) -> AccessServiceClient<Connection> {
         AccessServiceClient::new(self.connection())
     }

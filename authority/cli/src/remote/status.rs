@@ -10,11 +10,11 @@ use super::{
     enforcer::{enforcer_table, fetch_enforcers},
     epoch::text::{describe_drift, epoch_table},
     laggards,
-    session::Session,
+    session::RemoteSession,
 };
 use crate::{output::merge_json, table::FactList};
 
-pub(super) async fn show(session: &Session) -> Result<()> {
+pub(super) async fn show(session: &RemoteSession) -> Result<()> {
     let status = session.status().await?;
     let enforcers = fetch_enforcers(session).await?;
 

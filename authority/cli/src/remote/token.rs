@@ -11,7 +11,7 @@ use serde_json::json;
 use super::{
     credentials::{RotateArgs, TokenDestination, rotate_token},
     enforcer::enforcer_settings,
-    session::Session,
+    session::RemoteSession,
 };
 use crate::table::table;
 
@@ -41,7 +41,7 @@ pub(crate) struct TokenCreateArgs {
 }
 
 impl TokenCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Create(args) => create(session, args).await,
             Self::Rotate(args) => rotate(session, args).await,
@@ -51,7 +51,7 @@ impl TokenCommand {
     }
 }
 
-async fn create(session: &Session, args: TokenCreateArgs) -> Result<()> {
+async fn create(session: &RemoteSession, args: TokenCreateArgs) -> Result<()> {
     let destination = TokenDestination::create(args.out)?;
     let request = v1::CreateTokenRequest {
         name: args.name.clone(),
@@ -62,7 +62,7 @@ async fn create(session: &Session, args: TokenCreateArgs) -> Result<()> {
 }
 
 /// Replaces a token. An enforcer's comes in an enforcer's settings, and any other in a context.
-async fn rotate(session: &Session, args: RotateArgs) -> Result<()> {
+async fn rotate(session: &RemoteSession, args: RotateArgs) -> Result<()> {
     let destination = args.open_destination()?;
     let rotated = rotate_token(session, &args.name, args.overlap()).await?;
 
@@ -74,7 +74,7 @@ async fn rotate(session: &Session, args: RotateArgs) -> Result<()> {
     }
 }
 
-async fn revoke(session: &Session, name: String) -> Result<()> {
+async fn revoke(session: &RemoteSession, name: String) -> Result<()> {
     let request = v1::RevokeTokenRequest { name: name.clone() };
     session.access().revoke_token(request).await?;
     session.show(&json!({ "revoked": name }), || {
@@ -82,7 +82,7 @@ async fn revoke(session: &Session, name: String) -> Result<()> {
     })
 }
 
-async fn list(session: &Session) -> Result<()> {
+async fn list(session: &RemoteSession) -> Result<()> {
     let request = v1::ListTokensRequest {};
     let response = session.access().list_tokens(request).await?.into_inner();
     let tokens = response.tokens;
@@ -90,7 +90,7 @@ async fn list(session: &Session) -> Result<()> {
 }
 
 /// Returns the session's context with another token in it.
-fn context_with(session: &Session, token: String) -> Context {
+fn context_with(session: &RemoteSession, token: String) -> Context {
     Context {
         token: token.into(),
         ..session.context.clone()

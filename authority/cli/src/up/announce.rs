@@ -9,7 +9,7 @@ use bitcard_server::Folder;
 use serde::Serialize;
 
 use super::populate::holds_example;
-use crate::{remote::session::Session, table::FactList};
+use crate::{remote::session::RemoteSession, table::FactList};
 
 /// What is announced. `--json` prints these fields.
 #[derive(Serialize)]
@@ -36,7 +36,7 @@ struct ExampleCard {
 
 /// Prints that the library is up, and how to reach it.
 pub(super) async fn announce(
-    session: &Session,
+    session: &RemoteSession,
     folder: &Folder,
     server: &Server,
     console_link: &str,
@@ -109,7 +109,7 @@ impl Announcement<'_> {
 }
 
 /// Issues a card to the example's first reader, and asks the enforcer for a path that it denies.
-async fn issue_example_card(session: &Session, server: &Server) -> Result<ExampleCard> {
+async fn issue_example_card(session: &RemoteSession, server: &Server) -> Result<ExampleCard> {
     let request = v1::IssueRequest {
         customer: "reader-1".into(),
         ..Default::default()

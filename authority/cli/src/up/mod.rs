@@ -17,7 +17,7 @@ use tokio::task::{JoinError, block_in_place};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    globals::GlobalArgs, inputs::ReadArgs, local::serve::ServeArgs, remote::session::Session,
+    globals::GlobalArgs, inputs::ReadArgs, local::serve::ServeArgs, remote::session::RemoteSession,
     values::parse_width,
 };
 
@@ -68,7 +68,7 @@ impl UpArgs {
         // The enforcer is kept out here, so that it outlives the setup.
         let mut enforcer = None;
         let set_up_and_serve = async {
-            let session = Session::connect(context, globals).await?;
+            let session = RemoteSession::connect(context, globals).await?;
             let started = servers::start_enforcer(&session, &folder, self.check_listen).await?;
             let enforcer = enforcer.insert(started);
             populate::populate(&session, &folder, library, self.bits).await?;

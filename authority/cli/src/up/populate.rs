@@ -18,7 +18,7 @@ use crate::{
         epoch::plan::plan_epoch,
         import::{self, ImportMode},
         rollout,
-        session::Session,
+        session::RemoteSession,
     },
 };
 
@@ -30,7 +30,7 @@ const EXAMPLE_BITS: u32 = 256;
 /// Imports the user's library, or the example into an empty authority. Then sees to an active
 /// epoch, and waits for the enforcers.
 pub(super) async fn populate(
-    session: &Session,
+    session: &RemoteSession,
     folder: &Folder,
     library: Option<Library>,
     width: Option<Width>,
@@ -74,7 +74,11 @@ fn import_record(folder: &Folder) -> PathBuf {
 
 /// Imports the library unless it is the one last imported. The same files again must not undo what
 /// operators have changed since.
-async fn import_if_changed(session: &Session, folder: &Folder, library: &Library) -> Result<()> {
+async fn import_if_changed(
+    session: &RemoteSession,
+    folder: &Folder,
+    library: &Library,
+) -> Result<()> {
     let mut hasher = Sha256::new();
     for request in import::requests(library) {
         hasher.update(request.encode_to_vec());
@@ -91,7 +95,7 @@ async fn import_if_changed(session: &Session, folder: &Folder, library: &Library
 }
 
 /// Plans an epoch and activates it, without waiting for enforcers that are offline.
-async fn start_first_epoch(session: &Session, bits: Option<u32>) -> Result<()> {
+async fn start_first_epoch(session: &RemoteSession, bits: Option<u32>) -> Result<()> {
     let epoch = plan_epoch(session, bits, &PlanningArgs::default()).await?;
     let request = v1::StartRolloutRequest {
         epoch: epoch.id,
@@ -104,7 +108,7 @@ async fn start_first_epoch(session: &Session, bits: Option<u32>) -> Result<()> {
 
 /// Plans an epoch and rolls it out. A rollout that fails is only a warning, because the active
 /// epoch serves meanwhile.
-async fn replace_epoch(session: &Session, bits: Option<u32>) -> Result<()> {
+async fn replace_epoch(session: &RemoteSession, bits: Option<u32>) -> Result<()> {
     let epoch = plan_epoch(session, bits, &PlanningArgs::default()).await?;
     let request = v1::StartRolloutRequest {
         epoch: epoch.id,

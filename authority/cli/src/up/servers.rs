@@ -15,7 +15,7 @@ use tonic::{Code, Status};
 
 use crate::{
     local::serve::ServeArgs,
-    remote::{enforcer, session::Session},
+    remote::{enforcer, session::RemoteSession},
 };
 
 /// The name of the folder's own enforcer, and of its site.
@@ -50,7 +50,7 @@ pub(super) fn prepare_authority(args: &ServeArgs, folder: &Folder) -> Result<Set
 /// Starts the folder's own enforcer. `enforcer.toml` takes any of its settings, and is written at
 /// the first start.
 pub(super) async fn start_enforcer(
-    session: &Session,
+    session: &RemoteSession,
     folder: &Folder,
     listen: Option<SocketAddr>,
 ) -> Result<Server> {
@@ -70,7 +70,7 @@ pub(super) async fn start_enforcer(
 }
 
 /// Enrols the enforcer. One that is enrolled already has lost its file, and gets a new token.
-async fn enrol_enforcer(session: &Session) -> Result<bitcard_enforcer::Settings, Status> {
+async fn enrol_enforcer(session: &RemoteSession) -> Result<bitcard_enforcer::Settings, Status> {
     match enforcer::enrol(session, ENFORCER_NAME, ENFORCER_NAME).await {
         Err(status) if status.code() == Code::AlreadyExists => {
             enforcer::rotate_token(session, ENFORCER_NAME, Some(Duration::ZERO)).await

@@ -10,11 +10,11 @@ use serde_json::json;
 
 use crate::{
     output::{MAX_LISTED, merge_json},
-    remote::session::Session,
+    remote::session::RemoteSession,
     table::FactList,
 };
 
-pub(super) async fn explain(session: &Session, request: v1::ExplainRequest) -> Result<()> {
+pub(super) async fn explain(session: &RemoteSession, request: v1::ExplainRequest) -> Result<()> {
     // The first response has the summary. Any others continue its two lists.
     let mut responses = session.cards().explain(request).await?.into_inner();
     let mut explanation = responses.message().await?.unwrap_or_default();

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     csv_output,
     inputs::ReadArgs,
-    remote::{import::document_ids, session::Session},
+    remote::{import::document_ids, session::RemoteSession},
     values::{parse_depth, parse_time},
 };
 
@@ -75,7 +75,7 @@ fn parse_strike_rule(text: &str) -> Result<v1::StrikeRule, &'static str> {
 }
 
 impl IssueArgs {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         let orders = self.read_orders()?;
         // Every request has an id, so that sending it again issues no second card.
         let run_id = match &self.request_id {

@@ -11,7 +11,7 @@ use bitcard_common::words::counted;
 use bitcard_proto::v1::{self, revoke_request::Subject};
 
 use self::issue::IssueArgs;
-use super::session::Session;
+use super::session::RemoteSession;
 use crate::inputs::arguments_or_stdin;
 
 /// The subcommands of `bitcard card`.
@@ -63,7 +63,7 @@ pub(crate) struct RevokeArgs {
 }
 
 impl CardCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Issue(args) => args.run(session).await,
             Self::Explain(args) => explain::explain(session, args.into_request()?).await,
@@ -97,7 +97,7 @@ impl RevokeArgs {
     }
 }
 
-async fn revoke(session: &Session, request: v1::RevokeRequest) -> Result<()> {
+async fn revoke(session: &RemoteSession, request: v1::RevokeRequest) -> Result<()> {
     let call = async || session.cards().revoke(request.clone()).await;
     let response = session.retry(call).await?.into_inner();
 

@@ -8,9 +8,9 @@ use super::{
     outcomes::{CardOutcome, OutcomeCollector},
     results,
 };
-use crate::remote::session::Session;
+use crate::remote::session::RemoteSession;
 
-pub(super) async fn renew(session: &Session, cards: Vec<String>) -> Result<()> {
+pub(super) async fn renew(session: &RemoteSession, cards: Vec<String>) -> Result<()> {
     ensure!(!cards.is_empty(), "standard input holds no card");
 
     let mut collector = OutcomeCollector::new("renewing", cards.len());

@@ -4,10 +4,10 @@ use anyhow::{Result, bail, ensure};
 use serde_json::{Value, json};
 
 use super::outcomes::CardOutcome;
-use crate::{output, remote::session::Session};
+use crate::{output, remote::session::RemoteSession};
 
 /// Prints the card of a command that asked for one. Its failure is the command's error.
-pub(super) async fn show_one(session: &Session, outcome: &CardOutcome) -> Result<()> {
+pub(super) async fn show_one(session: &RemoteSession, outcome: &CardOutcome) -> Result<()> {
     let receipt = match outcome {
         Ok(receipt) => receipt,
         Err(failure) => bail!("{}", failure.message),
@@ -26,7 +26,7 @@ pub(super) async fn show_one(session: &Session, outcome: &CardOutcome) -> Result
 /// Warnings and failures name their request by `label_key` and its entry in `labels`, such as
 /// `customer "ann"` or `number 3`.
 pub(super) async fn show_many(
-    session: &Session,
+    session: &RemoteSession,
     outcomes: Vec<CardOutcome>,
     label_key: &str,
     labels: impl Iterator<Item = Value>,
@@ -63,6 +63,6 @@ pub(super) async fn show_many(
 
 /// Waits for the enforcers and ignores a failure: the cards are issued, and must be printed
 /// whatever becomes of the wait.
-async fn try_await_enforcers(session: &Session) {
+async fn try_await_enforcers(session: &RemoteSession) {
     _ = session.await_enforcers().await;
 }

@@ -12,7 +12,7 @@ use crate::{
     output::{self, merge_json},
     remote::{
         import::{self, ImportMode},
-        session::Session,
+        session::RemoteSession,
     },
 };
 
@@ -98,7 +98,7 @@ impl DocumentArgs {
     }
 }
 
-pub(super) async fn import_files(session: &Session, args: CatalogImportArgs) -> Result<()> {
+pub(super) async fn import_files(session: &RemoteSession, args: CatalogImportArgs) -> Result<()> {
     let mode = if args.dry_run {
         ImportMode::DryRun
     } else {
@@ -109,17 +109,17 @@ pub(super) async fn import_files(session: &Session, args: CatalogImportArgs) -> 
     show_import(session, response, mode).await
 }
 
-pub(super) async fn add(session: &Session, args: DocumentArgs) -> Result<()> {
+pub(super) async fn add(session: &RemoteSession, args: DocumentArgs) -> Result<()> {
     import_document(session, args.into_request()).await
 }
 
-pub(super) async fn update(session: &Session, args: DocumentArgs) -> Result<()> {
+pub(super) async fn update(session: &RemoteSession, args: DocumentArgs) -> Result<()> {
     let mut request = args.into_request();
     request.existing_only = true;
     import_document(session, request).await
 }
 
-pub(super) async fn remove(session: &Session, ids: Vec<String>) -> Result<()> {
+pub(super) async fn remove(session: &RemoteSession, ids: Vec<String>) -> Result<()> {
     let request = v1::RemoveDocumentsRequest { ids };
     let mut client = session.catalog();
     let response = client.remove_documents(request).await?.into_inner();
@@ -128,7 +128,7 @@ pub(super) async fn remove(session: &Session, ids: Vec<String>) -> Result<()> {
     session.show_change(response.revision, response, text).await
 }
 
-async fn import_document(session: &Session, request: v1::ImportCatalogRequest) -> Result<()> {
+async fn import_document(session: &RemoteSession, request: v1::ImportCatalogRequest) -> Result<()> {
     let requests = tokio_stream::once(request);
     let response = session.catalog().import_catalog(requests).await?;
     show_import(session, response.into_inner(), ImportMode::Apply).await
@@ -136,7 +136,7 @@ async fn import_document(session: &Session, request: v1::ImportCatalogRequest) -
 
 /// Prints what an import changed, or what it would change.
 async fn show_import(
-    session: &Session,
+    session: &RemoteSession,
     response: v1::ImportCatalogResponse,
     mode: ImportMode,
 ) -> Result<()> {

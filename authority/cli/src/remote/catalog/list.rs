@@ -8,7 +8,7 @@ use crate::{
     csv_output,
     remote::{
         paging::{ListPage, read_pages},
-        session::Session,
+        session::RemoteSession,
     },
     table::{FactList, table},
 };
@@ -37,7 +37,7 @@ struct DocumentList<'a> {
     documents: &'a [v1::ListedDocument],
 }
 
-pub(super) async fn list(session: &Session, args: CatalogListArgs) -> Result<()> {
+pub(super) async fn list(session: &RemoteSession, args: CatalogListArgs) -> Result<()> {
     let fetch_page = async |page_token| {
         let request = v1::ListDocumentsRequest {
             page_token,
@@ -63,7 +63,7 @@ pub(super) async fn list(session: &Session, args: CatalogListArgs) -> Result<()>
     })
 }
 
-pub(super) async fn show(session: &Session, id: String) -> Result<()> {
+pub(super) async fn show(session: &RemoteSession, id: String) -> Result<()> {
     let request = v1::GetDocumentRequest { id };
     let response = session.catalog().get_document(request).await?.into_inner();
     let listed = response.document.unwrap_or_default();

@@ -9,7 +9,7 @@ use self::{
     change::{CatalogImportArgs, DocumentArgs},
     list::CatalogListArgs,
 };
-use super::session::Session;
+use super::session::RemoteSession;
 
 /// The subcommands of `bitcard catalog`.
 #[derive(clap::Subcommand)]
@@ -35,7 +35,7 @@ pub(crate) enum CatalogCommand {
 }
 
 impl CatalogCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Import(args) => change::import_files(session, args).await,
             Self::Add(args) => change::add(session, args).await,

@@ -4,11 +4,11 @@ use anyhow::Result;
 use bitcard_common::words::{counted, number};
 use bitcard_proto::{Word, v1};
 
-use crate::{output, remote::session::Session, table::table};
+use crate::{output, remote::session::RemoteSession, table::table};
 
 /// Compares two epochs. For one that is not named, the authority takes the active epoch as the
 /// first and the newest as the second.
-pub(super) async fn diff(session: &Session, epochs: &[u64]) -> Result<()> {
+pub(super) async fn diff(session: &RemoteSession, epochs: &[u64]) -> Result<()> {
     let request = match *epochs {
         [] => v1::DiffEpochsRequest {
             from: None,

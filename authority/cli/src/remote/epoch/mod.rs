@@ -18,7 +18,7 @@ use self::{
 };
 use super::{
     rollout::{self, RolloutArgs},
-    session::Session,
+    session::RemoteSession,
 };
 
 /// The subcommands of `bitcard epoch`.
@@ -93,7 +93,7 @@ pub(crate) struct EpochRetireArgs {
 }
 
 impl EpochCommand {
-    pub(super) async fn run(self, session: &Session) -> Result<()> {
+    pub(super) async fn run(self, session: &RemoteSession) -> Result<()> {
         match self {
             Self::Plan(args) => plan(session, args).await,
             Self::List => list(session).await,
@@ -114,19 +114,19 @@ impl EpochCommand {
     }
 }
 
-async fn plan(session: &Session, args: EpochPlanArgs) -> Result<()> {
+async fn plan(session: &RemoteSession, args: EpochPlanArgs) -> Result<()> {
     let epoch = args.plan(session).await?;
     session.show(&epoch, || describe_epoch(&epoch))
 }
 
-async fn list(session: &Session) -> Result<()> {
+async fn list(session: &RemoteSession) -> Result<()> {
     let request = v1::ListEpochsRequest {};
     let response = session.epochs().list_epochs(request).await?.into_inner();
     let epochs = response.epochs;
     session.show(&json!({ "epochs": epochs }), || epoch_table(&epochs))
 }
 
-async fn show(session: &Session, id: Option<u64>) -> Result<()> {
+async fn show(session: &RemoteSession, id: Option<u64>) -> Result<()> {
     let request = v1::GetEpochRequest { id };
     let response = session.epochs().get_epoch(request).await?.into_inner();
     session.show(&response, || {
@@ -138,7 +138,7 @@ async fn show(session: &Session, id: Option<u64>) -> Result<()> {
     })
 }
 
-async fn stage(session: &Session, id: Option<u64>) -> Result<()> {
+async fn stage(session: &RemoteSession, id: Option<u64>) -> Result<()> {
     let request = v1::StageEpochRequest {
         epoch: or_next_epoch(session, id).await?,
     };
@@ -151,13 +151,13 @@ async fn stage(session: &Session, id: Option<u64>) -> Result<()> {
         .await
 }
 
-async fn activate(session: &Session, id: Option<u64>, rollout: RolloutArgs) -> Result<()> {
+async fn activate(session: &RemoteSession, id: Option<u64>, rollout: RolloutArgs) -> Result<()> {
     let id = or_next_epoch(session, id).await?;
     rollout.roll_out(session, id).await
 }
 
 /// Rolls out the epoch that is named, or else a newly planned one.
-async fn roll_out(session: &Session, args: EpochRolloutArgs) -> Result<()> {
+async fn roll_out(session: &RemoteSession, args: EpochRolloutArgs) -> Result<()> {
     let id = match args.epoch {
         Some(id) => id,
         None => {
@@ -168,7 +168,7 @@ async fn roll_out(session: &Session, args: EpochRolloutArgs) -> Result<()> {
     args.rollout.roll_out(session, id).await
 }
 
-async fn roll_back(session: &Session, to: Option<u64>) -> Result<()> {
+async fn roll_back(session: &RemoteSession, to: Option<u64>) -> Result<()> {
     let request = v1::RollBackRequest { to };
     let response = session.epochs().roll_back(request).await?.into_inner();
 
@@ -180,7 +180,7 @@ async fn roll_back(session: &Session, to: Option<u64>) -> Result<()> {
     session.show_change(response.revision, active, text).await
 }
 
-async fn retire(session: &Session, args: EpochRetireArgs) -> Result<()> {
+async fn retire(session: &RemoteSession, args: EpochRetireArgs) -> Result<()> {
     let EpochRetireArgs { epoch, force } = args;
     let request = v1::RetireEpochRequest { epoch, force };
     let response = session.epochs().retire_epoch(request).await?.into_inner();
@@ -191,7 +191,7 @@ async fn retire(session: &Session, args: EpochRetireArgs) -> Result<()> {
         .await
 }
 
-async fn measure_drift(session: &Session) -> Result<()> {
+async fn measure_drift(session: &RemoteSession) -> Result<()> {
     let request = v1::MeasureDriftRequest {};
     let response = session.epochs().measure_drift(request).await?.into_inner();
     let drift = response.drift.unwrap_or_default();
@@ -199,7 +199,7 @@ async fn measure_drift(session: &Session) -> Result<()> {
 }
 
 /// Pauses or resumes re-planning. The state is read back, because the settings may have it off.
-async fn set_replanning(session: &Session, request: v1::SetReplanningRequest) -> Result<()> {
+async fn set_replanning(session: &RemoteSession, request: v1::SetReplanningRequest) -> Result<()> {
     session.epochs().set_replanning(request).await?;
     let state = session.status().await?.replanning().word();
     session.show(&json!({ "replanning": state }), || {
@@ -209,7 +209,7 @@ async fn set_replanning(session: &Session, request: v1::SetReplanningRequest) ->
 
 /// Returns the epoch that is named, or else the one being rolled out, or else the newest that was
 /// never active.
-async fn or_next_epoch(session: &Session, id: Option<u64>) -> Result<u64> {
+async fn or_next_epoch(session: &RemoteSession, id: Option<u64>) -> Result<u64> {
     if let Some(id) = id {
         return Ok(id);
     }

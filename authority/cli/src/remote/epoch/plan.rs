@@ -9,7 +9,8 @@ use bitcard_proto::{
 use bitcard_support::settings::Share;
 
 use crate::{
-    planning::PlanningArgs, progress::ProgressBar, remote::session::Session, values::parse_width,
+    planning::PlanningArgs, progress::ProgressBar, remote::session::RemoteSession,
+    values::parse_width,
 };
 
 /// The arguments of `bitcard epoch plan`. `epoch rollout` takes these too.
@@ -23,14 +24,14 @@ pub(crate) struct EpochPlanArgs {
 }
 
 impl EpochPlanArgs {
-    pub(super) async fn plan(&self, session: &Session) -> Result<v1::Epoch> {
+    pub(super) async fn plan(&self, session: &RemoteSession) -> Result<v1::Epoch> {
         plan_epoch(session, self.bits.map(Width::get), &self.planning).await
     }
 }
 
 /// Plans an epoch at the authority, which chooses whatever is not given.
 pub(crate) async fn plan_epoch(
-    session: &Session,
+    session: &RemoteSession,
     bits: Option<u32>,
     planning: &PlanningArgs,
 ) -> Result<v1::Epoch> {
