@@ -82,9 +82,18 @@ fn generate_bitcard() -> Result<(), Box<dyn Error>> {
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
 
-    let builder = tonic_prost_build::configure().bytes(".").btree_map(".");
+    let builder = base_builder().btree_map(".");
     with_json_attributes(builder).compile_fds(descriptors)?;
     Ok(())
+}
+
+/// A generator that writes clients and servers only under the feature `grpc`.
+fn base_builder() -> Builder {
+    let grpc = env::var_os("CARGO_FEATURE_GRPC").is_some();
+    tonic_prost_build::configure()
+        .build_client(grpc)
+        .build_server(grpc)
+        .bytes(".")
 }
 
 /// Adds the serde attributes with which messages print as JSON.
@@ -112,7 +121,6 @@ fn full_name(name: &str) -> String {
 fn generate_envoy() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=envoy");
     let descriptors = protox::compile(["envoy/ext_authz.proto"], ["."])?;
-    let builder = tonic_prost_build::configure().bytes(".");
-    builder.compile_fds(descriptors)?;
+    base_builder().compile_fds(descriptors)?;
     Ok(())
 }

@@ -21,7 +21,7 @@ pub use words::Word;
     reason = "generated code"
 )]
 pub mod v1 {
-    tonic::include_proto!("bitcard.v1");
+    include!(concat!(env!("OUT_DIR"), "/bitcard.v1.rs"));
 }
 
 /// As much of Envoy's external authorisation service as an enforcer uses.
@@ -33,7 +33,7 @@ pub mod v1 {
     reason = "generated code"
 )]
 pub mod envoy {
-    tonic::include_proto!("envoy.service.auth.v3");
+    include!(concat!(env!("OUT_DIR"), "/envoy.service.auth.v3.rs"));
 }
 
 /// The encoded descriptors of the package `bitcard.v1`, for server reflection.
