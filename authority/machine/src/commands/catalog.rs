@@ -1,0 +1,266 @@
+//! Adding, changing and removing documents.
+
+use std::sync::Arc;
+
+use bitcard_common::{
+    policy::PathEntry,
+    words::{counted, quoted},
+};
+use bitcard_planner::Document;
+use compact_str::CompactString;
+use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
+
+use super::{
+    packages::{self, PackageAdditions},
+    paths::PathChanges,
+    plans,
+    subscriptions::{self, ImportedOrder},
+    transaction::Transaction,
+};
+use crate::{
+    error::{Error, Result},
+    names::{NAMES_SHOWN, check_name, list_names},
+    records::{CatalogEntry, tables::DOCUMENTS},
+};
+
+/// Documents, packages and orders that are taken in all together or not at all.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Import {
+    /// A document that is known takes the fields that are given, and keeps the others.
+    pub documents: Vec<Document>,
+    /// What to add to each package.
+    pub packages: Vec<NamedList>,
+    /// Each customer's whole order. A name that is not known becomes a document.
+    pub orders: Vec<NamedList>,
+    /// How many customers the documents' counts come from.
+    #[serde(rename = "counted")]
+    pub counted_customers: Option<f64>,
+    /// Whether a document that is not in the catalogue is refused instead of added.
+    pub existing_only: bool,
+}
+
+/// A package or a customer, with the names of the documents and packages that it holds.
+#[derive(Serialize_tuple, Deserialize_tuple)]
+pub struct NamedList {
+    pub name: String,
+    pub items: Vec<CompactString>,
+}
+
+/// What an import did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ImportReport {
+    /// Documents that are new, or that had been removed.
+    pub added: u64,
+    pub changed: u64,
+    pub unchanged: u64,
+    pub packages_changed: u64,
+    pub orders_changed: u64,
+    /// Orders that differ and were left alone, because a shop has sold to the customer.
+    pub orders_kept: u64,
+    /// How many documents there are afterwards.
+    pub documents: u64,
+}
+
+impl Import {
+    pub(super) fn apply(self, txn: &mut Transaction<'_>) -> Result<ImportReport> {
+        let first_new_number = txn.state.documents.len() as u32;
+        let few_names = names_if_few(&self.documents);
+        let additions: PackageAdditions = self
+            .packages
+            .into_iter()
+            .map(|package| (package.name, package.items))
+            .collect();
+
+        let mut documents = DocumentImport::default();
+        for document in self.documents {
+            if self.existing_only {
+                txn.state.find_document(&document.id)?;
+                txn.state.check_not_removed(&document.id)?;
+            }
+            documents.add_or_update(txn, document)?;
+        }
+        documents.add_unknown_names(txn, &self.orders, &additions)?;
+        let DocumentImport { paths, mut report } = documents;
+        paths.apply(txn)?;
+        set_counted_customers(txn, self.counted_customers);
+        plans::place_documents_from(txn, first_new_number)?;
+
+        report.packages_changed = packages::extend(txn, additions)?;
+        for order in &self.orders {
+            match subscriptions::import_order(txn, &order.name, &order.items)? {
+                ImportedOrder::Changed => report.orders_changed += 1,
+                ImportedOrder::Kept => report.orders_kept += 1,
+                ImportedOrder::Unchanged => {}
+            }
+        }
+        report.documents = txn.state.meta.documents;
+        audit_import(txn, &report, few_names);
+        Ok(report)
+    }
+}
+
+/// The ids of the documents for the audit log, if there are some and it can show them all.
+fn names_if_few(documents: &[Document]) -> Option<String> {
+    if documents.is_empty() || documents.len() > NAMES_SHOWN {
+        return None;
+    }
+    let ids: Vec<_> = documents.iter().map(|document| &document.id).collect();
+    Some(list_names(&ids))
+}
+
+fn set_counted_customers(txn: &mut Transaction<'_>, customers: Option<f64>) {
+    if customers.is_some() && customers != txn.state.meta.counted_customers {
+        txn.state.meta.counted_customers = customers;
+        txn.state.meta.catalog_version = txn.version();
+    }
+}
+
+/// Adds the import to the audit log, unless it changed nothing.
+fn audit_import(txn: &mut Transaction<'_>, report: &ImportReport, names: Option<String>) {
+    if report.added + report.changed + report.packages_changed + report.orders_changed == 0 {
+        return;
+    }
+    let mut detail = format!(
+        "{} added, {} changed, {}, {}",
+        counted(report.added, "document"),
+        report.changed,
+        counted(report.packages_changed, "package"),
+        counted(report.orders_changed, "order")
+    );
+    if let Some(names) = names {
+        detail += &format!(": {names}");
+    }
+    txn.audit("catalog import", detail);
+}
+
+/// The documents of an import so far: their counts, and the paths that are yet to be applied.
+#[derive(Default)]
+struct DocumentImport {
+    paths: PathChanges,
+    report: ImportReport,
+}
+
+impl DocumentImport {
+    fn add_or_update(&mut self, txn: &mut Transaction<'_>, given: Document) -> Result<()> {
+        if txn.state.numbers.contains_key(&given.id) {
+            self.update(txn, given)
+        } else {
+            self.add(txn, given)
+        }
+    }
+
+    /// Adds a bare document for each name in an order that is neither a document nor a package.
+    fn add_unknown_names(
+        &mut self,
+        txn: &mut Transaction<'_>,
+        orders: &[NamedList],
+        new_packages: &PackageAdditions,
+    ) -> Result<()> {
+        for name in orders.iter().flat_map(|order| &order.items) {
+            let is_known = txn.state.numbers.contains_key(name)
+                || txn.state.packages.contains_key(name.as_str())
+                || new_packages.contains_key(name.as_str());
+            if !is_known {
+                check_name("document id", name)?;
+                let document = Document {
+                    id: name.clone(),
+                    ..Document::default()
+                };
+                self.add(txn, document)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, txn: &mut Transaction<'_>, document: Document) -> Result<()> {
+        let number = txn.state.documents.len() as u32;
+        if txn.state.packages.contains_key(document.id.as_str()) {
+            let id = quoted(&document.id);
+            return Err(Error::Exists(format!("a package is named {id} already")));
+        }
+        if number >= PathEntry::MAX_DOCUMENTS {
+            return Err(Error::Limit(format!(
+                "a catalogue has at most {} documents",
+                PathEntry::MAX_DOCUMENTS
+            )));
+        }
+
+        txn.state.numbers.insert(document.id.clone(), number);
+        txn.state.meta.documents += 1;
+        self.report.added += 1;
+        self.paths.take(txn, number, &document)?;
+        let entry = CatalogEntry {
+            document,
+            removed: false,
+            revision: txn.make_revision(),
+        };
+        save(txn, number, entry)
+    }
+
+    /// Changes a document, and brings it back if it was removed.
+    fn update(&mut self, txn: &mut Transaction<'_>, given: Document) -> Result<()> {
+        let (number, old) = txn.state.find_document(&given.id)?;
+        let old = old.clone();
+        let mut new = old.clone();
+        new.removed = false;
+        new.document.update(given);
+
+        if old.removed {
+            txn.state.meta.documents += 1;
+            self.report.added += 1;
+            self.paths.take(txn, number, &new.document)?;
+            new.revision = txn.make_revision();
+        } else if old.document == new.document {
+            self.report.unchanged += 1;
+            return Ok(());
+        } else {
+            self.report.changed += 1;
+            if differs_for_enforcers(&old.document, &new.document) {
+                self.paths.leave(&txn.state, number, &old.document)?;
+                self.paths.take(txn, number, &new.document)?;
+                new.revision = txn.make_revision();
+            }
+        }
+        save(txn, number, new)
+    }
+}
+
+/// Enforcers know only where a document is and whether it is public.
+fn differs_for_enforcers(old: &Document, new: &Document) -> bool {
+    old.path() != new.path() || old.host() != new.host() || old.is_public() != new.is_public()
+}
+
+/// Withdraws documents, and returns how many of them had not been removed before.
+pub(super) fn remove(txn: &mut Transaction<'_>, ids: &[String]) -> Result<u64> {
+    let mut paths = PathChanges::default();
+    let mut removed = 0;
+    for id in ids {
+        let (number, entry) = txn.state.find_document(id)?;
+        if entry.removed {
+            continue;
+        }
+        let mut entry = entry.clone();
+        paths.leave(&txn.state, number, &entry.document)?;
+        entry.removed = true;
+        entry.revision = txn.make_revision();
+        save(txn, number, entry)?;
+        removed += 1;
+    }
+    if removed > 0 {
+        txn.state.meta.documents -= removed;
+        txn.audit("catalog remove", list_names(ids));
+    }
+    paths.apply(txn)?;
+    Ok(removed)
+}
+
+fn save(txn: &mut Transaction<'_>, number: u32, entry: CatalogEntry) -> Result<()> {
+    txn.put(DOCUMENTS, number, &entry)?;
+    txn.state.meta.catalog_version = txn.version();
+    match txn.state.documents.get_mut(number as usize) {
+        Some(known) => *known = Arc::new(entry),
+        None => txn.state.documents.push_back(Arc::new(entry)),
+    }
+    Ok(())
+}

@@ -1,0 +1,247 @@
+//! Recording and signing a card whose bits were chosen beforehand, by [`crate::prepare`].
+
+use std::num::NonZeroU32;
+
+use bitcard_common::{
+    CardId, Revision, Timestamp,
+    bits::Bits,
+    card::Claims,
+    policy::Fact,
+    words::{counted, quoted},
+};
+use bitcard_planner::Leak;
+use bitcard_proto::signed::Hash;
+use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
+
+use super::{subscriptions, transaction::Transaction};
+use crate::{
+    error::{Error, Result},
+    records::{
+        Card, CardListing, CardTerms, Contents, Customer, EpochPhase, KeptSalt, RequestRecord,
+        Seconds,
+        tables::{CARDS, CARDS_BY_CUSTOMER, REQUESTS, find_card, find_or_new_customer},
+    },
+    store::StoreExt,
+};
+
+/// A card that lacks only its id, its times and its signature.
+#[derive(Serialize, Deserialize)]
+pub struct IssueCard {
+    pub(crate) customer: String,
+    pub(crate) basis: Basis,
+    /// The order that replaces the stored one. `None` keeps that.
+    pub(crate) order: Option<Contents>,
+    /// When the subscription ends from now on.
+    pub(crate) ends_at: Option<Timestamp>,
+    /// The card that this one renews.
+    pub(crate) renews: Option<CardId>,
+    pub(crate) request: Option<RequestHashes>,
+    pub(crate) terms: CardTerms,
+    pub(crate) lifetime: Seconds,
+    /// How long earlier cards keep opening if the order shrinks.
+    pub(crate) grace: Seconds,
+    /// The sorted numbers of the documents that the order comes to.
+    pub(crate) documents: Vec<u32>,
+    /// The card's epoch, with the salt that the customer keeps for it.
+    #[serde(rename = "draw")]
+    pub(crate) salt: KeptSalt,
+    pub(crate) bits: Bits,
+    pub(crate) leak: Leak,
+    /// How many documents there were. The card opens none that is added later.
+    pub(crate) horizon: u32,
+    /// The last change to a document that the order covers.
+    pub(crate) needs: Revision,
+    pub(crate) strike_limit: Option<NonZeroU32>,
+}
+
+/// The versions that a card's bits were chosen for. If either has changed, the order may have too.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct Basis {
+    pub(crate) customer_version: u64,
+    pub(crate) packages_version: u64,
+}
+
+/// What tells a repeat of a request from a new one.
+#[derive(Clone, Copy, Serialize_tuple, Deserialize_tuple)]
+pub struct RequestHashes {
+    /// The hash of the id that the caller gave the request.
+    pub id: Hash,
+    /// The hash of all that the request asks for.
+    pub contents: Hash,
+}
+
+impl IssueCard {
+    pub(super) fn apply(mut self, txn: &mut Transaction<'_>) -> Result<CardId> {
+        let mut customer = find_or_new_customer(&txn.rows, &self.customer)?;
+        self.check_not_stale(txn, &customer)?;
+        let line = self.line(txn, &customer)?;
+        self.update_subscription(txn, &mut customer)?;
+        // A restore relies on the policy to know how long any card may last.
+        if self.lifetime.duration() > txn.state.policy.longest_lifetime() {
+            txn.set_fact(Fact::Lifetime(self.lifetime.0))?;
+        }
+
+        let request = self.request;
+        let salt = self.salt;
+        let card = self.into_signed_card(txn, line)?;
+        record_card(txn, &card, request)?;
+        update_customer(txn, customer, &card, salt)?;
+        update_epoch_and_key(txn, &card)?;
+        audit(txn, &card);
+        Ok(card.claims.id)
+    }
+
+    /// Refuses a card if what it was prepared from has changed, or its request has been answered.
+    fn check_not_stale(&self, txn: &Transaction<'_>, customer: &Customer) -> Result<()> {
+        let epoch = txn.state.epoch(self.salt.epoch)?;
+        if let Some(request) = self.request
+            && txn.rows.get(REQUESTS, request.id)?.is_some()
+        {
+            return Err(Error::Stale);
+        }
+        let basis = Basis {
+            customer_version: customer.version,
+            packages_version: txn.state.meta.packages_version,
+        };
+        let takes_cards = matches!(epoch.phase, EpochPhase::Active | EpochPhase::Canary);
+        if basis != self.basis || !takes_cards {
+            return Err(Error::Stale);
+        }
+        Ok(())
+    }
+
+    /// The line of renewals that the card belongs to. A card that renews none starts its own.
+    fn line(&self, txn: &Transaction<'_>, customer: &Customer) -> Result<CardId> {
+        let Some(id) = self.renews else {
+            return Ok(txn.state.next_card_id());
+        };
+        let renewed = find_card(&txn.rows, id)?;
+        txn.state.check_not_banned(&renewed, customer)?;
+        Ok(renewed.line)
+    }
+
+    fn update_subscription(
+        &mut self,
+        txn: &mut Transaction<'_>,
+        customer: &mut Customer,
+    ) -> Result<()> {
+        if let Some(order) = self.order.take() {
+            subscriptions::set_order(txn, customer, order, self.grace)?;
+        }
+        subscriptions::set_end(txn, customer, self.ends_at)?;
+        customer.check_live(txn.now)
+    }
+
+    fn into_signed_card(self, txn: &Transaction<'_>, line: CardId) -> Result<Card> {
+        let state = &txn.state;
+        let epoch = state.epoch(self.salt.epoch)?;
+        let key = &state.signing_key()?.record;
+        let full_term = txn.now.plus(self.lifetime.duration());
+        // An enforcer can judge the card once it holds the documents, the key and the epoch.
+        let needs = self
+            .needs
+            .max(key.staged)
+            .max(epoch.staged.unwrap_or_default());
+        let claims = Claims {
+            library: state.policy.library(),
+            id: state.next_card_id(),
+            customer: state.pseudonym(&self.customer),
+            issued_at: txn.now,
+            expires_at: full_term.min(self.ends_at.unwrap_or(Timestamp::MAX)),
+            sites: self.terms.sites.clone(),
+            epoch: epoch.id,
+            needs,
+            horizon: self.horizon,
+            strike_limit: self.strike_limit,
+            bits: self.bits,
+        };
+        let mut card = Card {
+            claims,
+            key: key.id,
+            digest: Hash::default(),
+            customer: self.customer,
+            line,
+            documents: self.documents,
+            leak: self.leak,
+            terms: self.terms,
+            revoked: false,
+            request: self.request.map(|request| request.id),
+        };
+        card.digest = Hash::of(state.card_text(&card)?.as_bytes());
+        Ok(card)
+    }
+}
+
+/// Writes the card, and the rows that find it by its customer and by its request.
+fn record_card(
+    txn: &mut Transaction<'_>,
+    card: &Card,
+    request: Option<RequestHashes>,
+) -> Result<()> {
+    let id = card.claims.id;
+    txn.state.meta.cards_issued += 1;
+    txn.put(CARDS, id, card)?;
+    let listing = CardListing {
+        id,
+        expires_at: card.claims.expires_at,
+    };
+    txn.put(CARDS_BY_CUSTOMER, card.listing_key(), &listing)?;
+    if let Some(request) = request {
+        let record = RequestRecord {
+            contents: request.contents,
+            card: id,
+        };
+        txn.put(REQUESTS, request.id, &record)?;
+    }
+    Ok(())
+}
+
+fn update_customer(
+    txn: &mut Transaction<'_>,
+    mut customer: Customer,
+    card: &Card,
+    salt: KeptSalt,
+) -> Result<()> {
+    // The salts of retired epochs are dropped on the way.
+    customer
+        .salts
+        .retain(|old| old.epoch != salt.epoch && txn.state.plans.contains_key(&old.epoch));
+    customer.salts.push(salt);
+    customer.cards_until = customer.cards_until.max(Some(card.claims.expires_at));
+    txn.save_customer(customer)
+}
+
+/// Counts the card, and keeps its epoch and its key from being retired while it is live.
+fn update_epoch_and_key(txn: &mut Transaction<'_>, card: &Card) -> Result<()> {
+    let expiry = Some(card.claims.expires_at);
+    let mut epoch = txn.state.epoch(card.claims.epoch)?.clone();
+    epoch.cards += 1;
+    epoch.leaked += card.leak.worth.documents;
+    epoch.cards_until = epoch.cards_until.max(expiry);
+    txn.save_epoch(epoch)?;
+
+    let key = &txn.state.signing_key()?.record;
+    if key.cards_until < expiry {
+        let mut key = key.clone();
+        key.cards_until = expiry;
+        txn.save_key(key)?;
+    }
+    Ok(())
+}
+
+fn audit(txn: &mut Transaction<'_>, card: &Card) {
+    let action = if card.line == card.claims.id {
+        "card issue"
+    } else {
+        "card renew"
+    };
+    let detail = format!(
+        "card {} for {}: {} on epoch {}",
+        card.claims.id,
+        quoted(&card.customer),
+        counted(card.documents.len() as u64, "document"),
+        card.claims.epoch
+    );
+    txn.audit(action, detail);
+}

@@ -1,0 +1,43 @@
+//! The commands, and how each is applied.
+//!
+//! Commands stay in members' logs, so they are released like the [records](crate::records): no
+//! variant or field changes its stored name, and a new field needs a default.
+
+mod access;
+mod apply;
+mod catalog;
+mod command;
+mod epochs;
+mod genesis;
+mod issue;
+mod keys;
+mod members;
+mod outcome;
+mod packages;
+mod paths;
+mod plans;
+mod prune;
+mod revocation;
+mod rollout;
+mod standing;
+mod strikes;
+mod subscriptions;
+mod transaction;
+
+pub use access::{CredentialKind, RotateCredential};
+pub use apply::apply;
+pub use catalog::{Import, ImportReport, NamedList};
+pub use command::{Command, Envelope};
+pub use epochs::{AddEpoch, MAX_LIVE_EPOCHS};
+pub use genesis::{GenerationStart, Genesis, Restore};
+pub(crate) use issue::Basis;
+pub use issue::{IssueCard, RequestHashes};
+pub use keys::StageKey;
+pub use outcome::{Applied, Outcome};
+pub use packages::ChangePackage;
+pub use prune::{Prune, Retention};
+pub(crate) use prune::{spent_epochs, spent_keys};
+pub use rollout::{CanaryFailure, RollBack};
+pub use strikes::ReportedStrike;
+pub use subscriptions::Subscribe;
+pub use transaction::AUTHORITY;

@@ -1,0 +1,181 @@
+//! Making, changing and deleting packages.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use bitcard_common::words::quoted;
+use compact_str::CompactString;
+use serde::{Deserialize, Serialize};
+
+use super::{standing, subscriptions, transaction::Transaction};
+use crate::{
+    error::{Error, Result},
+    names::{check_name, list_names},
+    records::{
+        Contents, Package, Seconds,
+        tables::{HOLDERS, PACKAGES, find_customer},
+    },
+    store::StoreExt,
+};
+
+/// The names to add to each package, by the package's name.
+pub(super) type PackageAdditions = BTreeMap<String, Vec<CompactString>>;
+
+/// A change to one package, which is made if it is new.
+#[derive(Serialize, Deserialize)]
+pub struct ChangePackage {
+    pub name: String,
+    /// The names of documents and packages to put in it.
+    pub add: Vec<String>,
+    /// The names to take out of it.
+    pub remove: Vec<String>,
+    /// Whether it is emptied first.
+    pub replace: bool,
+}
+
+impl ChangePackage {
+    pub(super) fn apply(self, txn: &mut Transaction<'_>) -> Result<()> {
+        if !self.remove.is_empty() {
+            txn.state.package(&self.name)?;
+        }
+        create_if_new(txn, &self.name)?;
+        let mut contents = if self.replace {
+            Contents::default()
+        } else {
+            Contents::clone(txn.state.package(&self.name)?)
+        };
+        contents.add(txn.state.resolve_for_sale(&self.add)?);
+        contents.remove(&txn.state.resolve(&self.remove)?);
+
+        let detail = format!("{} has {}", quoted(&self.name), contents.summary());
+        txn.audit("package change", detail);
+        let changed = save(txn, &self.name, contents)?;
+        if changed {
+            supersede_cards_of_holders(txn, vec![self.name])?;
+        }
+        Ok(())
+    }
+}
+
+/// Adds to packages, and returns how many of them changed.
+pub(super) fn extend(txn: &mut Transaction<'_>, additions: PackageAdditions) -> Result<u64> {
+    // All are made first, because they may name each other.
+    for name in additions.keys() {
+        create_if_new(txn, name)?;
+    }
+    let mut changed_packages = Vec::new();
+    for (name, added) in additions {
+        let mut contents = Contents::clone(txn.state.package(&name)?);
+        contents.add(txn.state.resolve(&added)?);
+        let changed = save(txn, &name, contents)?;
+        if changed {
+            changed_packages.push(name);
+        }
+    }
+    let count = changed_packages.len() as u64;
+    supersede_cards_of_holders(txn, changed_packages)?;
+    Ok(count)
+}
+
+/// Deletes a package that no other package and no running subscription holds.
+pub(super) fn delete(txn: &mut Transaction<'_>, name: &str) -> Result<()> {
+    txn.state.package(name)?;
+    if let Some(parent) = txn.state.parent_packages(name).next() {
+        return Err(Error::Refused(format!(
+            "package {} holds {}",
+            quoted(parent),
+            quoted(name)
+        )));
+    }
+
+    let mut running = Vec::new();
+    for id in txn.rows.list(HOLDERS, name)? {
+        let mut customer = find_customer(&txn.rows, &id)?;
+        if customer.has_ended(txn.now) {
+            let mut order = customer.order.clone();
+            order.packages.remove(name);
+            subscriptions::set_order(txn, &mut customer, order, Seconds(0))?;
+            txn.save_customer(customer)?;
+        } else {
+            running.push(id);
+        }
+    }
+    if !running.is_empty() {
+        return Err(Error::Refused(format!(
+            "package {} is held by {}",
+            quoted(name),
+            list_names(&running)
+        )));
+    }
+
+    txn.state.packages.remove(name);
+    txn.state.meta.packages_version = txn.version();
+    txn.delete(PACKAGES, name);
+    txn.audit("package delete", quoted(name));
+    Ok(())
+}
+
+fn create_if_new(txn: &mut Transaction<'_>, name: &str) -> Result<()> {
+    if txn.state.packages.contains_key(name) {
+        return Ok(());
+    }
+    check_name("package name", name)?;
+    if txn.state.numbers.contains_key(name) {
+        return Err(Error::Exists(format!(
+            "a document has the id {}, so no package can have that name",
+            quoted(name)
+        )));
+    }
+    save(txn, name, Contents::default())?;
+    Ok(())
+}
+
+/// Stores a package, and returns whether that changed it.
+fn save(txn: &mut Transaction<'_>, name: &str, contents: Contents) -> Result<bool> {
+    let nested = txn.state.with_nested_packages(&contents.packages);
+    if nested.contains(name) {
+        return Err(Error::Invalid(format!(
+            "package {} would hold itself: that is a cycle",
+            quoted(name)
+        )));
+    }
+    if txn.state.packages.get(name).map(Arc::as_ref) == Some(&contents) {
+        return Ok(false);
+    }
+
+    let package = Package {
+        name: name.into(),
+        contents,
+    };
+    txn.put(PACKAGES, name, &package)?;
+    txn.state
+        .packages
+        .insert(package.name, Arc::new(package.contents));
+    txn.state.meta.packages_version = txn.version();
+    Ok(true)
+}
+
+/// Supersedes the cards of all who hold these packages, directly or through others. Such a card
+/// keeps what it was issued with. But it renews at once, and earns no strike for trying what is new.
+fn supersede_cards_of_holders(txn: &mut Transaction<'_>, packages: Vec<String>) -> Result<()> {
+    let mut waiting = packages;
+    let mut seen = BTreeSet::new();
+    let mut holders = BTreeSet::new();
+    while let Some(name) = waiting.pop() {
+        if seen.contains(&name) {
+            continue;
+        }
+        holders.extend(txn.rows.list(HOLDERS, name.as_str())?);
+        waiting.extend(txn.state.parent_packages(&name).cloned());
+        seen.insert(name);
+    }
+
+    for id in holders {
+        let mut customer = find_customer(&txn.rows, &id)?;
+        standing::supersede_cards(txn, &mut customer, None)?;
+        txn.save_customer(customer)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,227 @@
+//! Setting a customer's order and its dates.
+
+use bitcard_common::{
+    Timestamp,
+    decision::MAX_LEEWAY,
+    policy::Cutoff,
+    words::{date, quoted},
+};
+use compact_str::CompactString;
+use serde::{Deserialize, Serialize};
+
+use super::{standing, transaction::Transaction};
+use crate::{
+    error::{Error, Result},
+    records::{
+        Contents, Customer, Seconds,
+        tables::{HOLDERS, find_customer, find_or_new_customer},
+    },
+    state::State,
+};
+
+/// A change to a customer's subscription. The customer is made if new.
+#[derive(Serialize, Deserialize)]
+pub struct Subscribe {
+    pub customer: String,
+    /// The names that replace the stored order. An empty list keeps it.
+    pub order: Vec<String>,
+    /// The names to add to the order.
+    pub add: Vec<String>,
+    /// The names to take out of the order.
+    pub remove: Vec<String>,
+    /// `None` keeps the stored start.
+    pub starts_at: Option<Timestamp>,
+    /// `None` keeps the stored end, unless `open_ended` is set.
+    pub ends_at: Option<Timestamp>,
+    /// Whether the stored end is dropped.
+    pub open_ended: bool,
+    /// How long cards keep opening if the order shrinks.
+    pub grace: Seconds,
+}
+
+impl Subscribe {
+    pub(super) fn apply(self, txn: &mut Transaction<'_>) -> Result<()> {
+        let mut customer = find_or_new_customer(&txn.rows, &self.customer)?;
+        let order = self.new_order(&txn.state, &customer)?;
+        let starts_at = self.starts_at.or(customer.starts_at);
+        let ends_at = self.new_end(&customer, starts_at, txn.now)?;
+
+        let start_is_ahead = starts_at.is_some_and(|start| start > txn.now);
+        if start_is_ahead && starts_at != customer.starts_at {
+            standing::supersede_cards(txn, &mut customer, Some(txn.now))?;
+        }
+        customer.starts_at = starts_at;
+        customer.sold = true;
+        set_order(txn, &mut customer, order, self.grace)?;
+        set_end(txn, &mut customer, ends_at)?;
+
+        let until = match ends_at {
+            Some(end) => format!("until {}", date(end)),
+            None => "with no end".into(),
+        };
+        let id = quoted(&customer.id);
+        let order = customer.order.summary();
+        txn.audit("subscription set", format!("{id} holds {order} {until}"));
+        txn.save_customer(customer)
+    }
+
+    fn new_order(&self, state: &State, customer: &Customer) -> Result<Contents> {
+        let mut order = if self.order.is_empty() {
+            customer.order.clone()
+        } else {
+            state.resolve_for_sale(&self.order)?
+        };
+        order.add(state.resolve_for_sale(&self.add)?);
+        order.remove(&state.resolve(&self.remove)?);
+        if order.is_empty() {
+            return Err(Error::Invalid(
+                "an order needs a document or a package; end the subscription to have none".into(),
+            ));
+        }
+        Ok(order)
+    }
+
+    fn new_end(
+        &self,
+        customer: &Customer,
+        starts_at: Option<Timestamp>,
+        now: Timestamp,
+    ) -> Result<Option<Timestamp>> {
+        let ends_at = if self.ends_at.is_some() || self.open_ended {
+            self.ends_at
+        } else {
+            customer.end_after_change(!self.order.is_empty(), now)
+        };
+        let is_past = self.ends_at.is_some_and(|end| end <= now);
+        let is_before_start =
+            matches!((starts_at, ends_at), (Some(start), Some(end)) if end <= start);
+        if is_past || is_before_start {
+            return Err(Error::Invalid(
+                "a subscription must end in the future, and after it starts".into(),
+            ));
+        }
+        Ok(ends_at)
+    }
+}
+
+/// Ends a subscription at a time, or now. One that has ended already is left as it is.
+pub(super) fn end(txn: &mut Transaction<'_>, id: &str, at: Option<Timestamp>) -> Result<()> {
+    let mut customer = find_customer(&txn.rows, id)?;
+    if customer.has_ended(txn.now) {
+        return Ok(());
+    }
+    let at = at.unwrap_or(txn.now).max(txn.now);
+    set_end(txn, &mut customer, Some(at))?;
+    let detail = format!("{} at {}", quoted(id), date(at));
+    txn.audit("subscription end", detail);
+    txn.save_customer(customer)
+}
+
+/// What became of an order in an import.
+pub(super) enum ImportedOrder {
+    Changed,
+    Unchanged,
+    /// It differs and was left alone: an old export must not undo what a shop has sold since.
+    Kept,
+}
+
+pub(super) fn import_order(
+    txn: &mut Transaction<'_>,
+    id: &str,
+    names: &[CompactString],
+) -> Result<ImportedOrder> {
+    let mut customer = find_or_new_customer(&txn.rows, id)?;
+    let order = txn.state.resolve(names)?;
+    if customer.order == order {
+        return Ok(ImportedOrder::Unchanged);
+    }
+    if customer.sold || customer.cards_until.is_some() {
+        return Ok(ImportedOrder::Kept);
+    }
+    set_order(txn, &mut customer, order, Seconds(0))?;
+    txn.save_customer(customer)?;
+    Ok(ImportedOrder::Changed)
+}
+
+/// Replaces a customer's order, and supersedes the cards issued so far. If the order has shrunk,
+/// those cards stop opening once `grace` has passed. The caller saves the customer.
+pub(super) fn set_order(
+    txn: &mut Transaction<'_>,
+    customer: &mut Customer,
+    order: Contents,
+    grace: Seconds,
+) -> Result<()> {
+    if customer.order == order {
+        return Ok(());
+    }
+    let old_order = std::mem::replace(&mut customer.order, order);
+    update_holders(txn, customer, &old_order)?;
+    txn.state.meta.orders_version = txn.version();
+    if old_order.is_empty() {
+        return Ok(());
+    }
+
+    let documents = txn.state.expand(&customer.order);
+    let holds = |number: &u32| documents.binary_search(number).is_ok();
+    // Buying a document forgives the strike for it.
+    customer.strikes.retain(|strike| !holds(&strike.document));
+    let closes_at = if txn.state.expand(&old_order).iter().all(holds) {
+        None
+    } else {
+        Some(txn.now.plus(grace.duration()))
+    };
+    standing::supersede_cards(txn, customer, closes_at)
+}
+
+/// Brings the index from packages to their holders into line with the customer's new order.
+fn update_holders(
+    txn: &mut Transaction<'_>,
+    customer: &Customer,
+    old_order: &Contents,
+) -> Result<()> {
+    let id = customer.id.as_str();
+    for package in old_order.packages.difference(&customer.order.packages) {
+        txn.delete(HOLDERS, (package.as_str(), id));
+    }
+    for package in &customer.order.packages {
+        txn.put(HOLDERS, (package.as_str(), id), &customer.id)?;
+    }
+    Ok(())
+}
+
+/// Sets when a subscription ends. No card outlives its subscription, so an end before the last
+/// card's expiry cuts the cards off. Moving the end lifts that cutoff, unless it has passed. The
+/// caller saves the customer.
+pub(super) fn set_end(
+    txn: &mut Transaction<'_>,
+    customer: &mut Customer,
+    ends_at: Option<Timestamp>,
+) -> Result<()> {
+    if customer.ends_at == ends_at {
+        return Ok(());
+    }
+    customer.ends_at = ends_at;
+    txn.state.meta.orders_version = txn.version();
+
+    let lifted = customer.end_cutoff.filter(|cutoff| cutoff.at > txn.now);
+    let last_use = standing::last_expiry(&txn.state, customer).plus(MAX_LEEWAY);
+    customer.end_cutoff = match ends_at {
+        Some(at) if at < last_use => Some(Cutoff {
+            before: txn.state.next_card_id(),
+            at,
+        }),
+        _ => None,
+    };
+    if lifted.is_none() && customer.end_cutoff.is_none() {
+        return Ok(());
+    }
+
+    let mut cutoffs = standing::cutoffs_of(&txn.state, customer);
+    if let Some(index) = cutoffs.iter().position(|&cutoff| Some(cutoff) == lifted) {
+        cutoffs.remove(index);
+    }
+    if let Some(cutoff) = customer.end_cutoff {
+        cutoffs.push(cutoff);
+    }
+    standing::publish_with_cutoffs(txn, customer, cutoffs)
+}

@@ -1,0 +1,258 @@
+//! Choosing the epoch and the bits of a card, for a sale and for a renewal alike.
+//!
+//! The epoch is the active one, or the canary if the customer falls in its share. The planner's
+//! [`Issuer`] then finds the bits that open the order and leak least. Which documents leak depends
+//! on a salt, so a customer who could draw new salts would collect free documents card by card.
+//! Therefore the first card on an epoch fixes the customer's salt for it. The same order later gets
+//! the very same bits, and a changed order gets the best bits under that same salt.
+
+use std::num::NonZeroU32;
+
+use bitcard_common::{CardId, EpochId, Revision, Timestamp, bits::Salt, words::percent};
+use bitcard_planner::{Choice, Issuer, SaltChoice};
+use bitcard_proto::signed::Hash;
+
+use crate::{
+    commands::{Basis, CanaryFailure, IssueCard, RequestHashes},
+    error::{Error, Result},
+    leak_advice::describe_leak,
+    records::{Card, CardTerms, Contents, Customer, KeptSalt, SaltOrigin, StrikeRule},
+    state::State,
+    view::View,
+};
+
+const MAX_STRIKE_LIMIT: f64 = 10_000.0;
+
+/// The answer to a request for a card.
+pub enum PreparedCard {
+    /// This card was issued before, and will do.
+    Existing(CardId),
+    /// A card must be issued.
+    New(NewCard),
+}
+
+/// A card that is ready to be issued.
+pub struct NewCard {
+    pub command: Box<IssueCard>,
+    /// Present when the card belonged on the canary, and only the active epoch could keep it within
+    /// the leak limit. The canary is to be rolled back.
+    pub canary_failure: Option<CanaryFailure>,
+}
+
+/// What a card is to be made for.
+pub(super) struct CardDraft<'a> {
+    pub(super) customer: &'a Customer,
+    /// `None` keeps the stored order.
+    pub(super) order: Option<Contents>,
+    pub(super) ends_at: Option<Timestamp>,
+    pub(super) terms: &'a CardTerms,
+    pub(super) renews: Option<&'a Card>,
+    pub(super) request: Option<RequestHashes>,
+}
+
+impl CardDraft<'_> {
+    /// Chooses the epoch and the bits.
+    pub(super) fn finish(&self, view: &View<'_>) -> Result<NewCard> {
+        // The customer's row is newer than the state, whose catalogue may lack what it names.
+        if self.customer.version > view.state.meta.commands {
+            return Err(Error::Stale);
+        }
+        let active = view.state.active_epoch()?.id;
+        let canary = canary_for(view.state, self.customer);
+        match (self.on_epoch(view, canary.unwrap_or(active)), canary) {
+            (Ok(command), _) => Ok(NewCard {
+                command,
+                canary_failure: None,
+            }),
+            (Err(Error::Refused(reason)), Some(epoch)) => {
+                self.instead_of_canary(view, active, CanaryFailure { epoch, reason })
+            }
+            (Err(error), _) => Err(error),
+        }
+    }
+
+    fn instead_of_canary(
+        &self,
+        view: &View<'_>,
+        active: EpochId,
+        failure: CanaryFailure,
+    ) -> Result<NewCard> {
+        let command = self.on_epoch(view, active)?;
+        // A card that is past the limit on both epochs is no fault of the canary.
+        let canary_failure = match self.leak_limit(view) {
+            Some(limit) if command.leak.share > limit => None,
+            _ => Some(failure),
+        };
+        Ok(NewCard {
+            command,
+            canary_failure,
+        })
+    }
+
+    fn on_epoch(&self, view: &View<'_>, epoch: EpochId) -> Result<Box<IssueCard>> {
+        let state = view.state;
+        let issuer = view.issuers.issuer(state, epoch)?;
+        let documents = state.expand(self.order.as_ref().unwrap_or(&self.customer.order));
+        let (choice, salt) = self.choose_bits(state, &issuer, epoch, &documents);
+        self.check_leak(view, epoch, &documents, &choice)?;
+
+        Ok(Box::new(IssueCard {
+            customer: self.customer.id.clone(),
+            basis: Basis {
+                customer_version: self.customer.version,
+                packages_version: state.meta.packages_version,
+            },
+            order: self.order.clone(),
+            ends_at: self.ends_at,
+            renews: self.renews.map(|card| card.claims.id),
+            request: self.request,
+            terms: self.terms.clone(),
+            lifetime: view.config.lifetime_under(self.terms),
+            grace: view.config.grace.into(),
+            needs: last_change_to(state, &issuer, &documents),
+            horizon: state.documents.len() as u32,
+            strike_limit: strike_limit(self.terms.strikes, documents.len()),
+            salt,
+            documents,
+            bits: choice.bits,
+            leak: choice.leak,
+        }))
+    }
+
+    /// Returns the bits, and the salt that the customer keeps for the epoch from now on.
+    fn choose_bits(
+        &self,
+        state: &State,
+        issuer: &Issuer,
+        epoch: EpochId,
+        documents: &[u32],
+    ) -> (Choice, KeptSalt) {
+        let depth = self.terms.depth;
+        let order = hash_of_order(documents);
+
+        if let Some(kept) = self.customer.salt_for(epoch) {
+            if let Some(origin) = kept.chosen_for
+                && origin.order == order
+                && depth.is_none()
+                && let Some(same_bits) = issuer.repeat(documents, origin.encoding, kept.salt)
+            {
+                return (same_bits, kept);
+            }
+            let choice = issuer.choose(documents, depth, SaltChoice::Kept(kept.salt));
+            return (choice, kept);
+        }
+
+        let first_salt = CustomerHash::new(state, self.customer, epoch).first_salt;
+        let choice = issuer.choose(documents, depth, SaltChoice::From(first_salt));
+        let origin = SaltOrigin {
+            order,
+            encoding: choice.bits.encoding(),
+        };
+        let kept = KeptSalt {
+            epoch,
+            salt: choice.bits.salt(),
+            chosen_for: depth.is_none().then_some(origin),
+        };
+        (choice, kept)
+    }
+
+    fn check_leak(
+        &self,
+        view: &View<'_>,
+        epoch: EpochId,
+        documents: &[u32],
+        choice: &Choice,
+    ) -> Result<()> {
+        let Some(limit) = self.leak_limit(view) else {
+            return Ok(());
+        };
+        // A reader who has paid is not turned away at renewal because the active epoch is narrower
+        // than the last, or because a package has grown a little.
+        let is_excused =
+            Some(epoch) == view.state.meta.active && self.renews_much_the_same(documents);
+        if choice.leak.share > limit && !is_excused {
+            let leak = describe_leak(view.state, choice, documents.len(), self.terms, limit);
+            return Err(Error::Refused(format!(
+                "the card is past the leak limit of {}: {leak}",
+                percent(limit)
+            )));
+        }
+        Ok(())
+    }
+
+    /// Whether this renews a card whose order was at most about a tenth smaller.
+    fn renews_much_the_same(&self, documents: &[u32]) -> bool {
+        let Some(renewed) = self.renews else {
+            return false;
+        };
+        let before = renewed.documents.len();
+        documents.len() <= before + before / 10 + 1
+    }
+
+    /// The lower of the authority's limit and the request's.
+    fn leak_limit(&self, view: &View<'_>) -> Option<f64> {
+        match (view.config.max_leak, self.terms.max_leak) {
+            (Some(general), Some(requested)) => Some(general.min(requested)),
+            (general, requested) => general.or(requested),
+        }
+    }
+}
+
+/// The canary's epoch, if there is one and the customer falls in its share.
+fn canary_for(state: &State, customer: &Customer) -> Option<EpochId> {
+    let terms = &state.running_canary()?.terms;
+    let share = terms.canary.map_or(1.0, |canary| canary.share);
+    let position = CustomerHash::new(state, customer, terms.epoch).canary_position;
+    (position < share).then_some(terms.epoch)
+}
+
+/// Two values that are fixed for a customer and an epoch, and that no one outside can foresee.
+struct CustomerHash {
+    /// Where the search for the customer's salt starts.
+    first_salt: Salt,
+    /// A number from 0 to 1. The customer is in a canary whose share is above it.
+    canary_position: f64,
+}
+
+impl CustomerHash {
+    fn new(state: &State, customer: &Customer, epoch: EpochId) -> Self {
+        let mut input = state.identity.pseudonym_key.0.to_vec();
+        // No id starts with a zero byte, so this is never the input of a pseudonym.
+        input.push(0);
+        input.extend(epoch.0.to_be_bytes());
+        input.extend(customer.id.as_bytes());
+        let Hash(hash) = Hash::of(&input);
+        let first = u32::from_le_bytes([hash[0], hash[1], hash[2], hash[3]]);
+        let second = u32::from_le_bytes([hash[4], hash[5], hash[6], hash[7]]);
+        Self {
+            first_salt: Salt(first),
+            canary_position: f64::from(second) / 2_f64.powi(32),
+        }
+    }
+}
+
+fn hash_of_order(documents: &[u32]) -> Hash {
+    let bytes: Vec<u8> = documents
+        .iter()
+        .flat_map(|number| number.to_le_bytes())
+        .collect();
+    Hash::of(&bytes)
+}
+
+/// The last change to a document of the order, or to one under a prefix of the order.
+fn last_change_to(state: &State, issuer: &Issuer, documents: &[u32]) -> Revision {
+    let covered = issuer.catalog().covered(documents);
+    covered
+        .iter()
+        .chain(documents)
+        .filter_map(|&number| state.document(number))
+        .map(|entry| entry.revision)
+        .max()
+        .unwrap_or_default()
+}
+
+fn strike_limit(rule: Option<StrikeRule>, documents: usize) -> Option<NonZeroU32> {
+    let rule = rule?;
+    let limit = f64::from(rule.fixed) + rule.per_document * documents as f64;
+    NonZeroU32::new(limit.ceil().clamp(1.0, MAX_STRIKE_LIMIT) as u32)
+}

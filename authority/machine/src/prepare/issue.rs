@@ -1,0 +1,92 @@
+//! Preparing the card for a sale.
+
+use bitcard_common::{CardId, Timestamp, words::quoted};
+
+use super::draft::{CardDraft, PreparedCard};
+use crate::{
+    commands::RequestHashes,
+    error::{Error, Result},
+    records::{
+        CardTerms, Contents, Customer,
+        tables::{REQUESTS, find_card, find_or_new_customer},
+    },
+    store::StoreExt,
+    view::View,
+};
+
+/// A shop's request for a card.
+pub struct CardRequest {
+    pub customer: String,
+    /// The names of the documents and packages that replace the customer's order. An empty list
+    /// keeps the stored order.
+    pub documents: Vec<String>,
+    pub terms: CardTerms,
+    /// When the subscription ends. `None` keeps the stored end.
+    pub ends_at: Option<Timestamp>,
+    /// Present when the shop gave the request an id, so that it can be repeated safely.
+    pub hashes: Option<RequestHashes>,
+}
+
+/// Prepares the card for a request, or finds the card that the same request got before.
+pub fn issue(view: &View<'_>, request: &CardRequest) -> Result<PreparedCard> {
+    let customer = find_or_new_customer(view.store, &request.customer)?;
+    if let Some(hashes) = request.hashes
+        && let Some(card) = earlier_answer(view, hashes, &customer)?
+    {
+        return Ok(PreparedCard::Existing(card));
+    }
+    if request.ends_at.is_some_and(|end| end <= view.now) {
+        return Err(Error::Invalid(
+            "a subscription must end in the future".into(),
+        ));
+    }
+
+    let order = new_order(view, request, &customer)?;
+    let stored_end = customer.end_after_change(order.is_some(), view.now);
+    let draft = CardDraft {
+        customer: &customer,
+        order,
+        ends_at: request.ends_at.or(stored_end),
+        terms: &request.terms,
+        renews: None,
+        request: request.hashes,
+    };
+    Ok(PreparedCard::New(draft.finish(view)?))
+}
+
+/// The card that was issued under this request id, if one was.
+fn earlier_answer(
+    view: &View<'_>,
+    hashes: RequestHashes,
+    customer: &Customer,
+) -> Result<Option<CardId>> {
+    let Some(earlier) = view.store.get(REQUESTS, hashes.id)? else {
+        return Ok(None);
+    };
+    if earlier.contents != hashes.contents {
+        return Err(Error::Exists(
+            "this request id was used for a different request".into(),
+        ));
+    }
+    let card = find_card(view.store, earlier.card)?;
+    view.state.check_not_banned(&card, customer)?;
+    Ok(Some(earlier.card))
+}
+
+/// The order that the request names, or `None` to keep the stored one.
+fn new_order(
+    view: &View<'_>,
+    request: &CardRequest,
+    customer: &Customer,
+) -> Result<Option<Contents>> {
+    if !request.documents.is_empty() {
+        return Ok(Some(view.state.resolve_for_sale(&request.documents)?));
+    }
+    if customer.order.is_empty() {
+        return Err(Error::NotFound(format!(
+            "customer {} has no order; name its documents",
+            quoted(&customer.id)
+        )));
+    }
+    Ok(None)
+}

@@ -1,0 +1,26 @@
+//! From a request to a command.
+//!
+//! These functions do the slow work that [`apply`](crate::apply) must not: choosing bits, planning,
+//! scanning the store. They only read, and are given the time and any randomness.
+
+mod canary;
+mod draft;
+mod issue;
+mod plan;
+mod prune;
+mod renew;
+mod replan;
+mod rollout;
+
+pub use canary::{ReportedDenial, canary_failure};
+pub use draft::{NewCard, PreparedCard};
+pub use issue::{CardRequest, issue};
+pub use plan::{check_plan_settings, plan_epoch};
+pub(crate) use plan::{live_orders, problem};
+pub use prune::prune;
+pub use renew::{Renewal, presented_card, renew};
+pub use replan::{
+    DriftMeasurement, MeasuredDrift, ReplanningStatus, drift_sample, epoch_to_replace,
+    latest_drift, measure_drift, replan_settings, replanning_status,
+};
+pub use rollout::{EnforcerLag, FleetStatus, LaggingEnforcer, Requirement, next_steps};

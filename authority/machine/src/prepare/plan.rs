@@ -1,0 +1,81 @@
+//! Planning an epoch from the stored catalogue and orders.
+
+use bitcard_common::{bits::Width, positions::Secret};
+use bitcard_planner::{Monitor, Orders, Problem, Settings};
+
+use crate::{
+    commands::AddEpoch,
+    error::{Error, Result},
+    records::{PlanQuality, encode_bits, tables::CUSTOMERS},
+    store::StoreExt,
+    view::View,
+};
+
+/// Plans an epoch. `secret` must be random. The monitor shows the progress, and can cancel.
+pub fn plan_epoch(
+    view: &View<'_>,
+    settings: &Settings,
+    secret: Secret,
+    monitor: &Monitor,
+) -> Result<AddEpoch> {
+    let width = check_plan_settings(settings)?;
+    if view.state.meta.documents == 0 {
+        return Err(Error::Refused(
+            "the catalogue is empty; run `bitcard catalog import` first".into(),
+        ));
+    }
+    let problem = problem(view, &live_orders(view)?);
+    let plan = bitcard_planner::plan(&problem, settings, monitor)?;
+    let quality = PlanQuality {
+        objective: plan.objective,
+        objective_was_chosen: settings.objective.is_some(),
+        coarsen: settings.coarsen,
+        blend: settings.blend,
+        demand_version: view.state.demand_version(),
+        documents: problem.len() as u64,
+        leak: plan.leak,
+        lower_bound: plan.lower_bound,
+        optimal: plan.optimal,
+        coarsening_cost: plan.coarsening_cost,
+    };
+    Ok(AddEpoch {
+        width,
+        secret,
+        quality,
+        bits: encode_bits(plan.bits.iter().map(|&bit| bit as u16)),
+        loads: plan.loads,
+    })
+}
+
+/// Finds what is wrong with the settings whatever the catalogue, and returns their width.
+pub fn check_plan_settings(settings: &Settings) -> Result<Width> {
+    let width = Width::new(settings.bits).map_err(Error::invalid)?;
+    settings.check()?;
+    Ok(width)
+}
+
+/// The orders of the subscriptions that have not ended.
+pub(crate) fn live_orders(view: &View<'_>) -> Result<Orders> {
+    // A customer's row can be newer than the state, and name a document that the state lacks.
+    let known = view.state.documents.len() as u32;
+    let mut orders = Orders::default();
+    for customer in view.store.scan(CUSTOMERS) {
+        let customer = customer?;
+        if !customer.has_ended(view.now) && !customer.order.is_empty() {
+            let documents = view.state.expand(&customer.order);
+            orders.push(documents.into_iter().filter(|&number| number < known));
+        }
+    }
+    Ok(orders)
+}
+
+/// What the planner is to solve: today's catalogue with these orders.
+pub(crate) fn problem(view: &View<'_>, orders: &Orders) -> Problem {
+    let state = view.state;
+    Problem::new(
+        &view.issuers.catalog(state),
+        state.documents_by_number().into_iter(),
+        orders,
+        state.meta.counted_customers,
+    )
+}

@@ -1,0 +1,115 @@
+//! Customers, with their subscriptions, salts and strikes.
+
+use bitcard_common::{
+    CardId, EpochId, Revision, Timestamp,
+    bits::{Encoding, Salt},
+    policy::Cutoff,
+    words::{date, quoted},
+};
+use bitcard_proto::signed::Hash;
+use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
+
+use super::catalog::Contents;
+use crate::error::{Error, Result};
+
+/// A customer.
+///
+/// The three `_before` bounds and `strikes_from` are also in the customer's
+/// [`Standing`](bitcard_common::policy::Standing). Enforcers forget that once the cards have
+/// expired, but an expired card can still be renewed, so the authority remembers here.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Customer {
+    pub id: String,
+    /// The last command that saved the customer. It is zero until one has.
+    pub version: u64,
+    pub order: Contents,
+    pub starts_at: Option<Timestamp>,
+    pub ends_at: Option<Timestamp>,
+    /// Whether the order was set for this customer, and not only imported.
+    pub(crate) sold: bool,
+    /// One salt for each live epoch that the customer has had a card on.
+    #[serde(rename = "draws")]
+    pub salts: Vec<KeptSalt>,
+    /// When the last card expires.
+    pub cards_until: Option<Timestamp>,
+    /// Cards with a lower id are revoked.
+    pub revoked_before: CardId,
+    /// Cards with a lower id are struck out.
+    pub struck_before: CardId,
+    /// Cards with a lower id were issued for an earlier order.
+    pub superseded_before: CardId,
+    /// Strikes that an enforcer gave while it held an earlier revision do not count.
+    pub strikes_from: Revision,
+    pub strikes: Vec<Strike>,
+    pub struck_out_at: Option<Timestamp>,
+    /// The cutoff that an early end has set, so that a later end can lift it.
+    #[serde(rename = "ending")]
+    pub(crate) end_cutoff: Option<Cutoff>,
+}
+
+impl Customer {
+    pub(crate) fn has_ended(&self, now: Timestamp) -> bool {
+        self.ends_at.is_some_and(|end| end <= now)
+    }
+
+    /// Refuses a subscription that has ended, has not started or is empty.
+    pub fn check_live(&self, now: Timestamp) -> Result<()> {
+        let why = if let Some(end) = self.ends_at
+            && end <= now
+        {
+            format!("ended at {}", date(end))
+        } else if let Some(start) = self.starts_at
+            && start > now
+        {
+            format!("starts at {}", date(start))
+        } else if self.order.is_empty() {
+            "has no documents".into()
+        } else {
+            return Ok(());
+        };
+        let id = quoted(&self.id);
+        Err(Error::Refused(format!("the subscription of {id} {why}")))
+    }
+
+    /// The end that stands when a change names none. Only a whole new order starts an ended
+    /// subscription again without being asked to, and it then has no end.
+    pub(crate) fn end_after_change(&self, new_order: bool, now: Timestamp) -> Option<Timestamp> {
+        if new_order && self.has_ended(now) {
+            None
+        } else {
+            self.ends_at
+        }
+    }
+
+    pub(crate) fn salt_for(&self, epoch: EpochId) -> Option<KeptSalt> {
+        self.salts.iter().find(|kept| kept.epoch == epoch).copied()
+    }
+}
+
+/// The salt that a customer keeps for an epoch. A new salt would leak other documents, so asking
+/// for card after card would open more and more.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct KeptSalt {
+    pub epoch: EpochId,
+    pub salt: Salt,
+    /// `None` when the request fixed the depth, so that no encoding was chosen.
+    pub chosen_for: Option<SaltOrigin>,
+}
+
+/// What a salt was first chosen with. The same order gets the same bits again.
+#[derive(Clone, Copy, Serialize_tuple, Deserialize_tuple)]
+pub struct SaltOrigin {
+    /// The hash of the order's document numbers.
+    pub order: Hash,
+    pub encoding: Encoding,
+}
+
+/// A document that a customer asked for and was denied.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Strike {
+    pub document: u32,
+    pub at: Timestamp,
+    pub enforcer: String,
+    pub(crate) card: CardId,
+}

@@ -1,0 +1,29 @@
+//! What the store's rows hold.
+//!
+//! These types are released: they are encoded by field name, so no field or variant changes its
+//! stored name, and a new field needs a default. A type that derives `Serialize_tuple` is encoded
+//! as an array, so its fields keep their number and order.
+
+mod card;
+mod catalog;
+mod change;
+mod credential;
+mod customer;
+mod epoch;
+mod key;
+mod meta;
+mod rollout;
+pub mod tables;
+mod units;
+
+pub use card::{Card, CardListing, CardTerms, RequestRecord, StrikeRule};
+pub use catalog::{CatalogEntry, Contents, Package};
+pub use change::{SignedChange, StoredChange};
+pub use credential::{Credential, PreviousToken, Role};
+pub use customer::{Customer, KeptSalt, SaltOrigin, Strike};
+pub use epoch::{Activation, Drift, EpochPhase, EpochRecord, PlanPage, PlanQuality};
+pub(crate) use epoch::{decode_bits, encode_bits};
+pub use key::{KeyRecord, KeyStaging};
+pub use meta::{AuditEntry, Identity, Meta};
+pub use rollout::{Canary, Rollout, RolloutPhase, RolloutTerms};
+pub use units::{MemberId, Seconds};

@@ -1,0 +1,9 @@
+//! Answers that change nothing: a card as it is handed over, what it opens, how epochs compare.
+
+mod epochs;
+mod explain;
+mod issued;
+
+pub use epochs::{Comparison, EpochMeasures, compare_epochs, drift_samples, group_sizes};
+pub use explain::{ExplainScope, Explanation, card_status, decide_target, explain, listed_status};
+pub use issued::{IssuedCard, issued_card};

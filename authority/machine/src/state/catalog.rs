@@ -1,0 +1,152 @@
+//! Looking up documents and packages.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use bitcard_common::words::quoted;
+use bitcard_planner::{Catalog, Document};
+
+use super::definition::State;
+use crate::{
+    error::{Error, Result},
+    names::list_names,
+    records::{CatalogEntry, Contents},
+};
+
+impl State {
+    /// The document with this number, removed or not.
+    pub fn document(&self, number: u32) -> Option<&CatalogEntry> {
+        self.documents.get(number as usize).map(Arc::as_ref)
+    }
+
+    /// The number and the entry of the document with this id, removed or not.
+    pub fn find_document(&self, id: &str) -> Result<(u32, &CatalogEntry)> {
+        if let Some(&number) = self.numbers.get(id)
+            && let Some(entry) = self.document(number)
+        {
+            return Ok((number, entry));
+        }
+        let id = quoted(id);
+        Err(Error::NotFound(format!("there is no document {id}")))
+    }
+
+    /// The id of the document with this number, removed or not.
+    pub fn document_id(&self, number: u32) -> Option<String> {
+        Some(self.document(number)?.document.id.to_string())
+    }
+
+    /// The ids of these documents, without those that are removed.
+    pub fn document_ids<'a>(&'a self, numbers: &'a [u32]) -> impl Iterator<Item = String> + 'a {
+        numbers
+            .iter()
+            .filter_map(|&number| self.document(number))
+            .filter(|entry| !entry.removed)
+            .map(|entry| entry.document.id.to_string())
+    }
+
+    /// Every document by number, with `None` for those that are removed.
+    pub(crate) fn documents_by_number(&self) -> Vec<Option<&Document>> {
+        self.documents
+            .iter()
+            .map(|entry| (!entry.removed).then_some(&entry.document))
+            .collect()
+    }
+
+    /// Builds the planner's view of the catalogue, which takes a pass over all of it.
+    pub(crate) fn planner_catalog(&self) -> Catalog {
+        Catalog::new(self.documents_by_number().into_iter())
+    }
+
+    /// The contents of a package that must be there.
+    pub fn package(&self, name: &str) -> Result<&Arc<Contents>> {
+        self.packages
+            .get(name)
+            .ok_or_else(|| Error::NotFound(format!("there is no package {}", quoted(name))))
+    }
+
+    /// Looks up names of packages and of documents, removed ones too.
+    pub(crate) fn resolve(&self, names: &[impl AsRef<str>]) -> Result<Contents> {
+        let mut contents = Contents::default();
+        let mut unknown = Vec::new();
+        for name in names {
+            let name = name.as_ref();
+            if let Some(&number) = self.numbers.get(name) {
+                contents.documents.insert(number);
+            } else if self.packages.contains_key(name) {
+                contents.packages.insert(name.into());
+            } else {
+                unknown.push(name);
+            }
+        }
+        if !unknown.is_empty() {
+            return Err(Error::NotFound(format!(
+                "there is no document or package {}",
+                list_names(&unknown)
+            )));
+        }
+        Ok(contents)
+    }
+
+    /// Looks up the names of what is being sold. A removed document is refused.
+    pub(crate) fn resolve_for_sale(&self, names: &[String]) -> Result<Contents> {
+        for name in names {
+            self.check_not_removed(name)?;
+        }
+        self.resolve(names)
+    }
+
+    /// Refuses the id of a removed document. Any other name passes, known or not.
+    pub(crate) fn check_not_removed(&self, id: &str) -> Result<()> {
+        if self.find_document(id).is_ok_and(|(_, entry)| entry.removed) {
+            let id = quoted(id);
+            return Err(Error::NotFound(format!("document {id} was removed")));
+        }
+        Ok(())
+    }
+
+    /// The sorted numbers of all the documents that the contents come to, through nested packages.
+    /// Removed documents stay among them, because they may return.
+    pub fn expand(&self, contents: &Contents) -> Vec<u32> {
+        let mut documents = Vec::new();
+        for name in self.with_nested_packages(&contents.packages) {
+            if let Some(package) = self.packages.get(name) {
+                documents.extend(&package.documents);
+            }
+        }
+        documents.extend(&contents.documents);
+        documents.sort_unstable();
+        documents.dedup();
+        documents
+    }
+
+    /// These packages, and all that are nested in them at any depth.
+    pub(crate) fn with_nested_packages<'a>(
+        &'a self,
+        packages: &'a BTreeSet<String>,
+    ) -> BTreeSet<&'a str> {
+        let mut found = BTreeSet::new();
+        let mut waiting: Vec<&String> = packages.iter().collect();
+        while let Some(name) = waiting.pop() {
+            let is_new = found.insert(name.as_str());
+            if is_new && let Some(package) = self.packages.get(name) {
+                waiting.extend(&package.packages);
+            }
+        }
+        found
+    }
+
+    /// The packages that hold this one directly.
+    pub(crate) fn parent_packages<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a String> {
+        self.packages
+            .iter()
+            .filter(move |(_, contents)| contents.packages.contains(name))
+            .map(|(parent, _)| parent)
+    }
+
+    /// A version that changes whenever a plan could come out differently.
+    pub(crate) fn demand_version(&self) -> u64 {
+        let meta = &self.meta;
+        meta.catalog_version
+            .max(meta.orders_version)
+            .max(meta.packages_version)
+    }
+}
