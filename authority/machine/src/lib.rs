@@ -33,6 +33,8 @@ pub mod records;
 pub mod reports;
 pub mod state;
 pub mod store;
+#[cfg(test)]
+mod tests;
 mod view;
 
 pub use commands::{AUTHORITY, Applied, Command, Envelope, Outcome, apply};

@@ -1,0 +1,14 @@
+//! Tests of the machine, in memory and on a clock that they move themselves.
+
+mod access;
+mod apply;
+mod catalog;
+mod fixture;
+mod format;
+mod pruning;
+mod renewal;
+mod replanning;
+mod restore;
+mod rollout;
+mod sales;
+mod strikes;
