@@ -1,30 +1,51 @@
-//! The bitcard authority.
+//! A member of the bitcard authority: all that surrounds the state machine in `bitcard-machine`.
 //!
-//! A request passes `grpc`, which checks and converts it; `work`, which prepares a command; `raft`, which makes the
-//! command durable; and `machine`, which applies it to the `store`. Then `feed` streams the change to the enforcers.
+//! A sale passes `grpc`, which checks and converts it; `sales`, which has the machine prepare a
+//! command; and `raft`, which makes the command durable and applies it to the `store`. Then `stream`
+//! sends any change of policy to the enforcers.
+//!
+//! Each module uses only those above it:
+//!
+//! | module | job |
+//! |---|---|
+//! | `store` | RocksDB, and its rows as an archive. |
+//! | `fleet` | What each enforcer last reported. |
+//! | `raft` | Replication, and calls to the other members. |
+//! | `caller` | Who holds a token. |
+//! | `reader` | Runs the machine's slow reads off the async runtime. |
+//! | `sales`, `planning` | From a request to a submitted command, for cards and for epochs. |
+//! | `stream` | The streams to the enforcers. |
+//! | `jobs` | What a member does by itself. |
+//! | `grpc` | The services. |
+//! | `folder`, `serve` | Making a data folder, and starting a member from one. |
 //!
 //! This crate serves the `bitcard` binary. Other programs use the gRPC services.
 
-mod authority;
-mod error;
-mod feed;
+mod blocking;
+mod caller;
+mod canary;
+mod certificates;
+mod fleet;
 mod folder;
 mod grpc;
-mod machine;
+mod jobs;
 mod metrics;
+mod planning;
 mod raft;
+mod reader;
+mod sales;
 mod serve;
 mod settings;
+mod status;
 mod store;
+mod stream;
 pub mod tls;
-mod work;
+mod tokens;
 
+pub use bitcard_machine::records::Role;
+pub use caller::Caller;
 pub use folder::{Folder, Founded, Member, Setup};
-pub use grpc::{Caller, Services};
-pub use machine::access::Role;
+pub use grpc::Services;
 pub use serve::Running;
 pub use settings::Settings;
-pub use store::{
-    StoreError,
-    archive::{ArchiveError, verify as verify_backup},
-};
+pub use store::{ArchiveError, verify_archive as verify_backup};

@@ -1,85 +1,94 @@
 //! This member's metrics. They need no majority, because they matter most when it is lost.
 
 use bitcard_common::Reason;
-use bitcard_proto::v1::Lag;
+use bitcard_machine::{
+    State,
+    prepare::{EnforcerLag, FleetStatus, Requirement},
+    records::RolloutPhase,
+};
 use bitcard_support::metrics::Page;
 
-use crate::{authority::Authority, machine::rollout::Step};
+use crate::{fleet::Fleet, planning::DriftMeter, raft::Node};
 
-pub(crate) fn page(authority: &Authority) -> String {
-    let (state, (decisions, connected)) = (authority.node.state(), authority.fleet.totals());
+/// Writes the metrics in Prometheus's text format.
+pub(crate) fn page(node: &Node, fleet: &Fleet, drift: &DriftMeter) -> String {
+    let state = node.state();
     let mut page = Page::new("bitcard_authority");
+    add_cluster(&mut page, node, &state);
+    add_library(&mut page, &state);
+    add_fleet(&mut page, fleet, &state);
+    add_epochs(&mut page, drift, &state);
+    page.finish()
+}
+
+fn add_cluster(page: &mut Page, node: &Node, state: &State) {
+    let quorum = node.has_quorum();
+    let term = node.raft.metrics().borrow().current_term;
+    let members = state.meta.members.len();
     page.flag(
         "quorum",
         "Whether this member is in touch with a majority",
-        authority.vouched_at().is_ok(),
+        quorum,
     );
-    page.flag(
-        "leader",
-        "Whether this member leads",
-        authority.node.is_leader(),
-    );
-    let term = authority.node.raft.metrics().borrow().current_term;
+    page.flag("leader", "Whether this member leads", node.is_leader());
     page.gauge("term", "Grows at each election", term as f64);
-    page.gauge(
-        "members",
-        "Enrolled members",
-        state.meta.members.len() as f64,
-    );
+    page.gauge("members", "Enrolled members", members as f64);
+}
+
+fn add_library(page: &mut Page, state: &State) {
+    let meta = &state.meta;
     page.policy(&state.policy);
     page.gauge(
         "documents",
         "Documents in the catalogue",
-        state.meta.documents as f64,
+        meta.documents as f64,
     );
     page.gauge(
         "customers",
         "Customers who have an order",
-        state.meta.customers as f64,
+        meta.customers as f64,
     );
     page.counter(
         "cards_issued",
         "Cards issued, renewals included",
-        state.meta.cards,
+        meta.cards_issued,
     );
-    page.counter(
-        "commands",
-        "Changes that were accepted",
-        state.meta.commands,
-    );
+    page.counter("commands", "Changes that were accepted", meta.commands);
+}
 
-    let laggards = authority.fleet.laggards(&state, state.meta.revision, None);
-    let lagging = |lag| {
-        laggards
-            .iter()
-            .filter(|laggard| laggard.lag() == lag)
-            .count() as f64
-    };
-    page.gauge(
-        "enforcers",
-        "Enrolled enforcers",
-        state.enforcers().count() as f64,
-    );
+fn add_fleet(page: &mut Page, fleet: &Fleet, state: &State) {
+    let mut behind = 0.0;
+    let mut refusing = 0.0;
+    for enforcer in fleet.lagging(state, Requirement::revision(state.meta.revision)) {
+        match enforcer.lag {
+            EnforcerLag::Behind => behind += 1.0,
+            EnforcerLag::Refused(_) => refusing += 1.0,
+            EnforcerLag::Offline => {}
+        }
+    }
+    let enrolled = state.enforcers().count() as f64;
+    let connected = fleet.connected() as f64;
+    page.gauge("enforcers", "Enrolled enforcers", enrolled);
     page.gauge(
         "enforcers_connected",
         "Enforcers with an open stream",
-        connected as f64,
+        connected,
     );
     page.gauge(
         "enforcers_behind",
         "Connected enforcers that lack a change",
-        lagging(Lag::Behind),
+        behind,
     );
     page.gauge(
         "enforcers_refusing",
         "Enforcers that refuse a change",
-        lagging(Lag::Refused),
+        refusing,
     );
+
+    let decisions = fleet.decisions();
     let counts = Reason::ALL.iter().map(|reason| {
-        (
-            reason.name(),
-            decisions.get(reason.name()).copied().unwrap_or(0),
-        )
+        let count = decisions.get(reason.name()).copied().unwrap_or(0);
+        (reason.name(), count)
     });
     page.counters(
         "decisions",
@@ -87,13 +96,15 @@ pub(crate) fn page(authority: &Authority) -> String {
         "reason",
         counts,
     );
+}
 
-    let staging = state
-        .rollout()
-        .filter(|rollout| rollout.step == Step::Staging);
-    let waited = staging.map_or(0, |rollout| {
-        bitcard_support::now().since(rollout.started_at).as_secs()
-    });
+fn add_epochs(page: &mut Page, drift: &DriftMeter, state: &State) {
+    let waited = match state.rollout_under_way() {
+        Some(rollout) if rollout.phase == RolloutPhase::Staging => {
+            bitcard_support::now().since(rollout.started_at).as_secs()
+        }
+        _ => 0,
+    };
     page.gauge(
         "rollout_waiting_seconds",
         "How long a rollout has waited for enforcers",
@@ -104,11 +115,11 @@ pub(crate) fn page(authority: &Authority) -> String {
         "Whether automatic re-planning is paused",
         state.meta.replanning_paused,
     );
-    if let Some(drift) = authority.latest_drift(&state) {
+    if let Some(drift) = drift.latest(state) {
         page.gauge(
             "leak",
             "The active plan's leak, by its objective",
-            drift.active,
+            drift.active_leak,
         );
         page.gauge(
             "drift",
@@ -116,5 +127,4 @@ pub(crate) fn page(authority: &Authority) -> String {
             drift.share(),
         );
     }
-    page.finish()
 }

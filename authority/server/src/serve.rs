@@ -1,25 +1,29 @@
 //! Starts a member, and stops it.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Context as _, Result, anyhow};
+use bitcard_machine::{Config, Error};
 use bitcard_support::{
-    client::{Context, host_of},
+    client::{Context, Token},
     files::FolderLock,
-    net, settings,
+    net,
 };
-use tokio::{net::TcpListener, task::JoinSet};
+use tokio::{net::TcpListener, task::JoinSet, time::timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Folder, Member, Settings,
-    authority::Authority,
-    error::blocking,
+    blocking::run_blocking,
+    fleet::Fleet,
+    folder::{Folder, Member},
     grpc::{self, Services},
-    machine::{AUTHORITY, Command},
-    raft::{Node, membership, peers::Peers},
-    settings::Rules,
-    store::Store,
+    jobs,
+    raft::{self, Node, Peers},
+    reader::Reader,
+    sales::Sales,
+    settings::Settings,
+    store::RocksStore,
+    stream::Streams,
     tls::{self, Certificate},
 };
 
@@ -28,111 +32,67 @@ const DRAIN_LIMIT: Duration = Duration::from_secs(5);
 
 /// A member that is serving.
 pub struct Running {
-    authority: Arc<Authority>,
+    services: Services,
     address: String,
     certificate: Arc<Certificate>,
     console_listener: Option<TcpListener>,
     servers: JoinSet<Result<()>>,
-    chores: JoinSet<()>,
+    background: JoinSet<()>,
     _lock: FolderLock,
 }
 
 impl Running {
     /// Opens the folder and listens. A lone member is ready when this returns.
     pub async fn start(folder: &Folder, settings: &Settings) -> Result<Self> {
-        let (rules, mut member) = (
-            Rules::try_from(settings).map_err(anyhow::Error::msg)?,
-            folder.member()?,
-        );
+        let config = settings.to_config()?;
+        let mut member = folder.member()?;
         let lock = FolderLock::take(folder.path())?;
-        let chain = settings
-            .tls_cert
-            .clone()
-            .unwrap_or_else(|| folder.certificate_file());
-        let key = settings.tls_key.clone().unwrap_or_else(|| chain.clone());
-        let certificate = Certificate::open(chain, key).map_err(anyhow::Error::msg)?;
+        let own_certificate = folder.certificate_file();
+        let chain_file = settings.tls_cert.as_ref().unwrap_or(&own_certificate);
+        let certificate = Certificate::open(chain_file, settings.tls_key.as_deref())?;
         let listener = net::listen(settings.listen())?;
         let console_listener = settings.console_listen.map(net::listen).transpose()?;
-        let path = folder.store();
-        let store = blocking(move || Ok(Store::open(&path)?)).await?;
-        let host = member
-            .address
-            .rsplit_once(':')
-            .map_or(member.address.as_str(), |(host, _)| host);
-        let address = settings
-            .advertise
-            .clone()
-            .unwrap_or(format!("{host}:{}", listener.local_addr()?.port()));
-        readdress(folder, &mut member, &address)?;
 
-        let context = Context {
+        let store_path = folder.store();
+        let store =
+            run_blocking(move || RocksStore::open(&store_path).map_err(Error::fault)).await?;
+        let address = advertised_address(settings, &member, listener.local_addr()?);
+        folder.change_address(&mut member, &address)?;
+        let peers = Peers::new(Context {
             authority: Vec::new(),
             token: member.peer_token.clone(),
             ca: member.ca,
-        };
-        let node = Node::start(
-            member.id,
-            store.clone(),
-            folder.clear_scratch()?,
-            Peers::new(context),
-        )
-        .await?;
-        let authority = Arc::new(Authority::new(node, store, rules, member.peer_token));
-        let (mut servers, mut chores) = (JoinSet::new(), JoinSet::new());
-        servers.spawn(grpc::serve(
-            authority.clone(),
-            tls::accept(listener, certificate.acceptor(b"h2")?),
-        ));
-        let (this, advertised) = (authority.clone(), address.clone());
-        chores.spawn(async move {
-            let node = &this.node;
-            let replication = async {
-                tokio::join!(
-                    node.propose(),
-                    node.witness(),
-                    node.report_leaders(),
-                    membership::reconcile(node)
-                )
-            };
-            let leading = async { tokio::join!(this.drive(), this.keep_up(), this.watch_drift()) };
-            tokio::join!(
-                replication,
-                leading,
-                this.fleet.gossip(node),
-                advertise(&this, advertised)
-            );
         });
-        let running = Self {
-            authority,
+        let node = Node::start(member.id, store.clone(), folder.clear_scratch()?, peers).await?;
+        let services = assemble_services(node, store, config, member.peer_token);
+
+        let mut servers = JoinSet::new();
+        let connections = tls::accept(listener, certificate.acceptor(b"h2")?);
+        servers.spawn(grpc::serve(services.clone(), connections));
+        let mut background = JoinSet::new();
+        background.spawn(run_background(services.clone(), address.clone()));
+
+        wait_until_ready_if_alone(&services.node).await?;
+        tracing::info!(member = member.id, address, "the authority is listening");
+        Ok(Self {
+            services,
             address,
             certificate,
             console_listener,
             servers,
-            chores,
+            background,
             _lock: lock,
-        };
-        let node = &running.authority.node;
-        while node.state().meta.members.keys().eq([&node.id]) && node.vouched_at().is_none() {
-            if let Ok(cause) = tokio::time::timeout(Duration::from_millis(5), node.failed()).await {
-                return Err(anyhow!(cause));
-            }
-        }
-        tracing::info!(
-            member = node.id,
-            address = running.address,
-            "the authority is listening"
-        );
-        Ok(running)
+        })
     }
 
-    /// `https://host:port`.
+    /// How others reach this member, as `https://host:port`.
     pub fn address(&self) -> &str {
         &self.address
     }
 
     /// The gRPC services, to be called from within this process.
     pub fn services(&self) -> Services {
-        Services(self.authority.clone())
+        self.services.clone()
     }
 
     /// The certificate that this member serves with.
@@ -148,7 +108,7 @@ impl Running {
 
     /// A token that is cancelled when the member stops.
     pub fn stop_token(&self) -> CancellationToken {
-        self.authority.stop.clone()
+        self.services.stop.clone()
     }
 
     /// Runs another server beside the member. The member stops if the server ends, and gives it a
@@ -159,63 +119,89 @@ impl Running {
 
     /// Serves until `stop` resolves, this member is removed, or it fails.
     pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> Result<()> {
-        let node = &self.authority.node;
-        let ended = tokio::select! {
-            () = stop => Ok(()),
-            () = membership::removed(node) => Err(anyhow!("member {} was removed from the authority", node.id)),
-            cause = node.failed() => Err(anyhow!("{cause}; nothing that was acknowledged is lost")),
-            Some(ended) = self.servers.join_next() => ended.map_err(Into::into).and_then(|served| served),
-            Some(ended) = self.chores.join_next() => ended.context("the authority's background work stopped"),
-        };
-        self.authority.stop.cancel();
-        _ = tokio::time::timeout(DRAIN_LIMIT, async {
-            while self.servers.join_next().await.is_some() {}
-        })
-        .await;
-        self.chores.shutdown().await;
-        _ = node.raft.shutdown().await;
+        let ended = self.until_ended(stop).await;
+
+        self.services.stop.cancel();
+        let draining = async { while self.servers.join_next().await.is_some() {} };
+        _ = timeout(DRAIN_LIMIT, draining).await;
+        self.background.shutdown().await;
+        _ = self.services.node.raft.shutdown().await;
         ended
     }
-}
 
-/// The folder's own context follows the member to a new address.
-fn readdress(folder: &Folder, member: &mut Member, address: &str) -> Result<()> {
-    host_of(address)?;
-    if member.address == address {
-        return Ok(());
-    }
-    if let Ok(mut context) = settings::read::<Context>(&folder.context_file()) {
-        context
-            .authority
-            .iter_mut()
-            .filter(|known| **known == member.address)
-            .for_each(|known| *known = address.into());
-        settings::write(&folder.context_file(), &context)?;
-    }
-    member.address = address.into();
-    folder.save_member(member)
-}
-
-async fn advertise(authority: &Authority, address: String) {
-    let node = &authority.node;
-    while node
-        .state()
-        .meta
-        .members
-        .get(&node.id)
-        .is_none_or(|known| **known != address)
-    {
-        if node.vouched_at().is_some() {
-            _ = node
-                .submit(
-                    AUTHORITY,
-                    Command::SetMember {
-                        id: Some(node.id),
-                        address: address.clone(),
-                    },
-                )
-                .await;
+    async fn until_ended(&mut self, stop: impl Future<Output = ()>) -> Result<()> {
+        let node = &self.services.node;
+        tokio::select! {
+            () = stop => Ok(()),
+            () = raft::until_removed(node) => {
+                Err(anyhow!("member {} was removed from the authority", node.id))
+            }
+            cause = node.until_failed() => {
+                Err(anyhow!("{cause}; nothing that was acknowledged is lost"))
+            }
+            Some(served) = self.servers.join_next() => served?,
+            Some(ended) = self.background.join_next() => {
+                ended.context("the authority's background work stopped")
+            }
         }
-        tokio::time::sleep(Duration::from_secs(1)).await;
     }
+}
+
+/// The setting `advertise`, or else the member's last host with the port that it listens on now.
+fn advertised_address(settings: &Settings, member: &Member, listening: SocketAddr) -> String {
+    if let Some(address) = &settings.advertise {
+        return address.clone();
+    }
+    let scheme_and_host = match member.address.rsplit_once(':') {
+        Some((before_port, _)) => before_port,
+        None => &member.address,
+    };
+    format!("{scheme_and_host}:{}", listening.port())
+}
+
+/// Makes the parts of a member, and gives each the others that it needs.
+fn assemble_services(node: Node, store: RocksStore, config: Config, peer_token: Token) -> Services {
+    let node = Arc::new(node);
+    let reader = Reader::new(node.watch_state(), store.clone(), config);
+    let fleet = Arc::new(Fleet::new());
+    let stop = CancellationToken::new();
+    let streams = Streams::new(node.clone(), store.clone(), fleet.clone(), stop.clone());
+    Services {
+        sales: Arc::new(Sales::new(node.clone(), reader.clone())),
+        streams: Arc::new(streams),
+        slow_reader: reader.one_at_a_time(),
+        drift: Arc::default(),
+        node,
+        store,
+        reader,
+        fleet,
+        peer_token,
+        stop,
+    }
+}
+
+/// Runs replication and the jobs. It never ends by itself.
+async fn run_background(services: Services, address: String) {
+    let node = &services.node;
+    tokio::join!(
+        raft::propose_queued(node),
+        raft::confirm_quorum(node),
+        raft::log_elections(node),
+        raft::reconcile_voters(node),
+        jobs::advance_rollouts(node, &services.fleet),
+        jobs::prune_regularly(node, &services.reader),
+        jobs::replan_when_due(node, &services.slow_reader, &services.drift),
+        jobs::share_reports(node, &services.fleet),
+        jobs::advertise_address(node, &address),
+    );
+}
+
+/// A member of a larger cluster does not wait, because the others may be started after it.
+async fn wait_until_ready_if_alone(node: &Node) -> Result<()> {
+    while node.state().meta.members.keys().eq([&node.id]) && !node.has_quorum() {
+        if let Ok(cause) = timeout(Duration::from_millis(5), node.until_failed()).await {
+            return Err(anyhow!(cause));
+        }
+    }
+    Ok(())
 }

@@ -2,15 +2,17 @@
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
+use anyhow::{Result, ensure};
+use bitcard_machine::{
+    Config, MAX_CARD_LIFETIME,
+    commands::{MAX_LIVE_EPOCHS, Retention},
+    records::Canary,
+};
 use bitcard_support::settings::{HumanDuration, Share};
 use serde::{Deserialize, Serialize};
 
-use crate::machine::{epochs::MAX_LIVE, prune::Retention, rollout::Canary};
-
 const HOUR: u64 = 3600;
 const DAY: u64 = 24 * HOUR;
-/// No card is issued for longer.
-pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(366 * DAY);
 
 /// Each is a flag, a `BITCARD_*` variable and a key in TOML.
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -75,80 +77,61 @@ impl Settings {
     pub(crate) fn listen(&self) -> SocketAddr {
         self.listen.unwrap_or(([127, 0, 0, 1], 7400).into())
     }
-}
 
-/// The settings that decide what the authority does, with their defaults filled in.
-#[derive(Clone, Copy)]
-pub(crate) struct Rules {
-    pub(crate) lifetime: Duration,
-    pub(crate) max_leak: Option<f64>,
-    pub(crate) grace: Duration,
-    pub(crate) strike_window: Duration,
-    pub(crate) replan_every: Option<Duration>,
-    pub(crate) replan_drift: Option<f64>,
-    pub(crate) replan_canary: Option<Canary>,
-    pub(crate) max_live_epochs: usize,
-    pub(crate) retention: Retention,
-}
-
-impl TryFrom<&Settings> for Rules {
-    type Error = String;
-
-    fn try_from(settings: &Settings) -> Result<Self, String> {
-        let lifetime = HumanDuration::or(settings.card_lifetime, 7 * DAY);
-        let seconds = Some(HumanDuration::or(settings.replan_canary_for, HOUR).as_secs());
-        let rules = Self {
-            lifetime,
-            max_leak: settings.max_leak.map(Share::get),
-            grace: HumanDuration::or(settings.grace, HOUR),
-            strike_window: HumanDuration::or(settings.strike_window, 30 * DAY),
-            replan_every: settings.replan_every.map(|span| span.0),
-            replan_drift: settings.replan_drift.map(Share::get),
-            replan_canary: settings.replan_canary.map(|share| Canary {
+    /// Fills in the defaults of the settings that the machine needs, and checks them all.
+    pub(crate) fn to_config(&self) -> Result<Config> {
+        let card_lifetime = HumanDuration::or(self.card_lifetime, 7 * DAY);
+        let canary_duration = HumanDuration::or(self.replan_canary_for, HOUR);
+        let config = Config {
+            card_lifetime,
+            max_leak: self.max_leak.map(Share::get),
+            grace: HumanDuration::or(self.grace, HOUR),
+            strike_window: HumanDuration::or(self.strike_window, 30 * DAY),
+            replan_every: self.replan_every.map(|every| every.0),
+            replan_drift: self.replan_drift.map(Share::get),
+            replan_canary: self.replan_canary.map(|share| Canary {
                 share: share.get(),
-                seconds,
+                duration: Some(canary_duration.into()),
             }),
-            max_live_epochs: settings.max_live_epochs.unwrap_or(8),
+            max_live_epochs: self.max_live_epochs.unwrap_or(8),
             retention: Retention {
-                margin: HumanDuration::or(settings.prune_margin, HOUR),
-                renewal: HumanDuration::or(settings.renewal_window, 90 * DAY),
-                rollback: lifetime,
-                audit: HumanDuration::or(settings.audit_retention, 400 * DAY),
+                margin: HumanDuration::or(self.prune_margin, HOUR),
+                renewal: HumanDuration::or(self.renewal_window, 90 * DAY),
+                rollback: card_lifetime,
+                audit: HumanDuration::or(self.audit_retention, 400 * DAY),
             },
         };
-        let second = Duration::from_secs(1);
-        let faults = [
-            (
-                !(second..=MAX_LIFETIME).contains(&lifetime),
-                "card_lifetime runs from 1s to 366d",
-            ),
-            (rules.strike_window < second, "strike_window is at least 1s"),
-            (
-                rules.replan_every.is_some_and(|every| every < second),
-                "replan_every is at least 1s",
-            ),
-            (
-                rules.replan_drift == Some(0.0),
-                "replan_drift must be above 0",
-            ),
-            (
-                rules
-                    .replan_canary
-                    .is_some_and(|canary| canary.share == 0.0),
-                "replan_canary must be above 0",
-            ),
-            (
-                !(2..=MAX_LIVE).contains(&rules.max_live_epochs),
-                "max_live_epochs runs from 2 to 64",
-            ),
-            (
-                settings.tls_key.is_some() && settings.tls_cert.is_none(),
-                "tls_key needs tls_cert",
-            ),
-        ];
-        faults
-            .into_iter()
-            .find(|fault| fault.0)
-            .map_or(Ok(rules), |fault| Err(fault.1.into()))
+        check_config(&config)?;
+        ensure!(
+            self.tls_key.is_none() || self.tls_cert.is_some(),
+            "tls_key needs tls_cert"
+        );
+        Ok(config)
     }
+}
+
+fn check_config(config: &Config) -> Result<()> {
+    let second = Duration::from_secs(1);
+    ensure!(
+        (second..=MAX_CARD_LIFETIME).contains(&config.card_lifetime),
+        "card_lifetime runs from 1s to 366d"
+    );
+    ensure!(
+        config.strike_window >= second,
+        "strike_window is at least 1s"
+    );
+    if let Some(every) = config.replan_every {
+        ensure!(every >= second, "replan_every is at least 1s");
+    }
+    if let Some(share) = config.replan_drift {
+        ensure!(share > 0.0, "replan_drift must be above 0");
+    }
+    if let Some(canary) = config.replan_canary {
+        ensure!(canary.share > 0.0, "replan_canary must be above 0");
+    }
+    ensure!(
+        (2..=MAX_LIVE_EPOCHS).contains(&config.max_live_epochs),
+        "max_live_epochs runs from 2 to 64"
+    );
+    Ok(())
 }

@@ -1,16 +1,14 @@
-//! TLS: the library's own certificates, and a listener whose certificate can change while it runs.
+//! A TLS listener whose certificate can change while it runs.
 
 use std::{
     fs,
-    path::PathBuf,
-    sync::{Arc, Mutex, PoisonError},
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
 
-use rcgen::{
-    BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
-    KeyUsagePurpose,
-};
+use anyhow::{Result, anyhow, bail};
+use bitcard_support::{lock, net};
 use rustls::{
     ServerConfig,
     crypto::{CryptoProvider, ring},
@@ -21,104 +19,47 @@ use rustls::{
 use tokio::{
     net::{TcpListener, TcpStream},
     sync::{Semaphore, mpsc},
+    time::timeout,
 };
 use tokio_rustls::{TlsAcceptor, server::TlsStream};
 
-use crate::machine::Identity;
-
-const HANDSHAKE_LIMIT: Duration = Duration::from_secs(5);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 const HANDSHAKES_AT_ONCE: usize = 1024;
-/// The files are looked at this often at most, when someone connects.
+/// The files are read again when someone connects, but at most this often.
 const RELOAD_INTERVAL: Duration = Duration::from_millis(250);
-
-#[allow(
-    deprecated,
-    reason = "ring has no post-quantum key exchange, but the provider that has adds minutes of C to a build"
-)]
-fn provider() -> CryptoProvider {
-    ring::default_provider()
-}
-
-fn ca_parameters() -> CertificateParams {
-    let mut parameters = CertificateParams::default();
-    parameters
-        .distinguished_name
-        .push(DnType::CommonName, "bitcard library");
-    parameters.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
-    parameters.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-    parameters
-}
-
-/// A new certificate authority: its key and its certificate, as PEM.
-pub(crate) fn new_ca() -> Result<(String, String), rcgen::Error> {
-    let key = KeyPair::generate()?;
-    Ok((
-        key.serialize_pem(),
-        ca_parameters().self_signed(&key)?.pem(),
-    ))
-}
-
-/// A certificate for these hosts and for loopback, followed by its key, as PEM.
-pub(crate) fn issue(identity: &Identity, hosts: &[String]) -> Result<String, rcgen::Error> {
-    let names = hosts
-        .iter()
-        .map(|host| host.trim_matches(['[', ']']))
-        .chain(["localhost", "127.0.0.1", "::1"]);
-    let mut parameters = CertificateParams::new(names.map(String::from).collect::<Vec<_>>())?;
-    parameters
-        .distinguished_name
-        .push(DnType::CommonName, "bitcard authority");
-    parameters.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
-    parameters.use_authority_key_identifier_extension = true;
-    let (key, issuer) = (
-        KeyPair::generate()?,
-        Issuer::new(ca_parameters(), KeyPair::from_pem(&identity.ca_key)?),
-    );
-    Ok(parameters.signed_by(&key, &issuer)?.pem() + &key.serialize_pem())
-}
 
 /// A certificate chain and its key in files. Changed files are taken up once they match each other.
 #[derive(Debug)]
 pub struct Certificate {
-    files: [PathBuf; 2],
-    current: Mutex<(Arc<CertifiedKey>, Instant)>,
+    chain_file: PathBuf,
+    key_file: PathBuf,
+    loaded: Mutex<LoadedKey>,
+}
+
+#[derive(Debug)]
+struct LoadedKey {
+    key: Arc<CertifiedKey>,
+    checked_at: Instant,
 }
 
 impl Certificate {
-    pub(crate) fn open(chain: PathBuf, key: PathBuf) -> Result<Arc<Self>, String> {
-        let files = [chain, key];
+    /// Opens a chain and its key. With no file of its own, the key is in the chain's.
+    pub(crate) fn open(chain_file: &Path, key_file: Option<&Path>) -> Result<Arc<Self>> {
+        let key_file = key_file.unwrap_or(chain_file);
+        let loaded = LoadedKey {
+            key: Arc::new(load(chain_file, key_file)?),
+            checked_at: Instant::now(),
+        };
         Ok(Arc::new(Self {
-            current: Mutex::new((Arc::new(Self::load(&files)?), Instant::now())),
-            files,
+            chain_file: chain_file.into(),
+            key_file: key_file.into(),
+            loaded: Mutex::new(loaded),
         }))
     }
 
-    fn load([chain, key]: &[PathBuf; 2]) -> Result<CertifiedKey, String> {
-        let read = |path: &PathBuf| {
-            fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))
-        };
-        let certificates: Vec<_> = CertificateDer::pem_slice_iter(&read(chain)?)
-            .map_while(Result::ok)
-            .collect();
-        if certificates.is_empty() {
-            return Err(format!("{} holds no certificate in PEM", chain.display()));
-        }
-        let secret = PrivateKeyDer::from_pem_slice(&read(key)?);
-        let secret =
-            secret.map_err(|_| format!("{} holds no private key in PEM", key.display()))?;
-        let unusable = |error| {
-            format!(
-                "the key in {} does not serve for {}: {error}",
-                key.display(),
-                chain.display()
-            )
-        };
-        CertifiedKey::from_der(certificates, secret, &provider()).map_err(unusable)
-    }
-
+    /// An acceptor that shows this certificate and offers one application protocol, such as `h2`.
     pub fn acceptor(self: &Arc<Self>, protocol: &[u8]) -> Result<TlsAcceptor, rustls::Error> {
-        let builder = ServerConfig::builder_with_provider(provider().into());
-        let mut config = builder
+        let mut config = ServerConfig::builder_with_provider(provider().into())
             .with_safe_default_protocol_versions()?
             .with_no_client_auth()
             .with_cert_resolver(self.clone());
@@ -131,42 +72,77 @@ impl Certificate {
 
 impl ResolvesServerCert for Certificate {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        let mut current = self.current.lock().unwrap_or_else(PoisonError::into_inner);
-        if current.1.elapsed() >= RELOAD_INTERVAL {
-            match Self::load(&self.files) {
-                Ok(loaded) => current.0 = Arc::new(loaded),
-                Err(error) => tracing::warn!(error, "the last good certificate stays in use"),
+        let mut loaded = lock(&self.loaded);
+        if loaded.checked_at.elapsed() >= RELOAD_INTERVAL {
+            match load(&self.chain_file, &self.key_file) {
+                Ok(key) => loaded.key = Arc::new(key),
+                Err(error) => {
+                    let error = error.to_string();
+                    tracing::warn!(error, "the last good certificate stays in use");
+                }
             }
-            current.1 = Instant::now();
+            loaded.checked_at = Instant::now();
         }
-        Some(current.0.clone())
+        Some(loaded.key.clone())
     }
 }
 
-/// Connections that have finished their handshake. It stops listening when the receiver is dropped.
+fn load(chain_file: &Path, key_file: &Path) -> Result<CertifiedKey> {
+    let chain_name = chain_file.display();
+    let key_name = key_file.display();
+    let chain: Vec<_> = CertificateDer::pem_slice_iter(&read(chain_file)?)
+        .map_while(Result::ok)
+        .collect();
+    if chain.is_empty() {
+        bail!("{chain_name} holds no certificate in PEM");
+    }
+    let Ok(key) = PrivateKeyDer::from_pem_slice(&read(key_file)?) else {
+        bail!("{key_name} holds no private key in PEM");
+    };
+    CertifiedKey::from_der(chain, key, &provider())
+        .map_err(|error| anyhow!("the key in {key_name} does not serve for {chain_name}: {error}"))
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    fs::read(path).map_err(|error| anyhow!("cannot read {}: {error}", path.display()))
+}
+
+#[allow(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but the provider that has one adds minutes of C"
+)]
+fn provider() -> CryptoProvider {
+    ring::default_provider()
+}
+
+/// Yields the connections that have finished their handshake, until the receiver is dropped.
 pub fn accept(
     listener: TcpListener,
     acceptor: TlsAcceptor,
 ) -> mpsc::Receiver<TlsStream<TcpStream>> {
-    let (ready, connections) = mpsc::channel(16);
-    let handshakes = Arc::new(Semaphore::new(HANDSHAKES_AT_ONCE));
-    tokio::spawn(async move {
-        while let Ok(turn) = handshakes.clone().acquire_owned().await {
-            let socket = tokio::select! {
-                socket = bitcard_support::net::accept(&listener) => socket,
-                () = ready.closed() => return,
-            };
-            let (handshake, ready) = (
-                tokio::time::timeout(HANDSHAKE_LIMIT, acceptor.accept(socket)),
-                ready.clone(),
-            );
-            tokio::spawn(async move {
-                if let Ok(Ok(connection)) = handshake.await {
-                    _ = ready.send(connection).await;
-                }
-                drop(turn);
-            });
-        }
-    });
+    let (sender, connections) = mpsc::channel(16);
+    tokio::spawn(accept_into(listener, acceptor, sender));
     connections
+}
+
+async fn accept_into(
+    listener: TcpListener,
+    acceptor: TlsAcceptor,
+    connections: mpsc::Sender<TlsStream<TcpStream>>,
+) {
+    let handshakes = Arc::new(Semaphore::new(HANDSHAKES_AT_ONCE));
+    while let Ok(permit) = handshakes.clone().acquire_owned().await {
+        let socket = tokio::select! {
+            socket = net::accept(&listener) => socket,
+            () = connections.closed() => return,
+        };
+        let handshake = timeout(HANDSHAKE_TIMEOUT, acceptor.accept(socket));
+        let connections = connections.clone();
+        tokio::spawn(async move {
+            if let Ok(Ok(connection)) = handshake.await {
+                _ = connections.send(connection).await;
+            }
+            drop(permit);
+        });
+    }
 }

@@ -1,178 +1,23 @@
-//! Documents and packages.
-
-use std::collections::{BTreeMap, HashSet};
+//! The service for documents and packages.
 
 use bitcard_common::path::to_url;
-use bitcard_planner::{Document, Field};
-use bitcard_proto::v1::{self, catalog_service_server::CatalogService, list_contents_request::Of};
-use compact_str::CompactString;
-use prost::Message;
-use tonic::{Request, Response, Status, Streaming};
-
-use super::{Reply, Services, number_token, page};
-use crate::{
-    error::{Error, Result, blocking},
-    machine::{
-        self, Command, Envelope, Outcome,
-        access::Role,
-        catalog::{Entry, Import},
-        customers, packages, quoted,
-    },
+use bitcard_machine::{
+    Applied, Command, Envelope, Error, Result, State, View,
+    commands::{ChangePackage, Import},
+    records::{CatalogEntry, Contents, Role, tables::find_customer},
     store::Overlay,
 };
+use bitcard_planner::Document;
+use bitcard_proto::v1::{self, catalog_service_server::CatalogService, list_contents_request::Of};
+use tonic::{Request, Response, Streaming};
 
-/// The most that one import may send.
-const MAX_IMPORT_BYTES: usize = 2 << 30;
-
-fn document(given: v1::Document) -> Result<Document> {
-    let bad = |what: &dyn std::fmt::Display, error| {
-        Error::Invalid(format!(
-            "document {}: bad {what}: {error}",
-            quoted(&given.id)
-        ))
-    };
-    let mut document = Document {
-        public: given.public,
-        ..Document::new(&given.id).map_err(|error| bad(&"id", error))?
-    };
-    let texts = [
-        (Field::Path, &given.path),
-        (Field::Host, &given.host),
-        (Field::Title, &given.title),
-        (Field::Topic, &given.topic),
-    ];
-    for (field, text) in texts {
-        text.iter()
-            .try_for_each(|text| document.set_text(field, text))
-            .map_err(|error| bad(&field, error))?;
-    }
-    for (field, number) in [
-        (Field::Probability, given.probability),
-        (Field::Count, given.count),
-        (Field::Price, given.price),
-    ] {
-        number
-            .into_iter()
-            .try_for_each(|number| document.set_number(field, number))
-            .map_err(|error| bad(&field, error))?;
-    }
-    Ok(document)
-}
-
-fn listed(number: u32, entry: &Entry) -> v1::ListedDocument {
-    let held = &entry.document;
-    let document = v1::Document {
-        id: held.id.to_string(),
-        path: held.path().ok().map(|path| to_url(&path)),
-        host: held.host().map(Into::into),
-        title: held.title().map(Into::into),
-        topic: held.topic().map(Into::into),
-        probability: held.probability,
-        count: held.count,
-        price: held.price,
-        public: Some(held.is_public()),
-    };
-    v1::ListedDocument {
-        document: Some(document),
-        number,
-        removed: entry.removed,
-        revision: Some(entry.revision.into()),
-    }
-}
-
-fn summary(name: &str, contents: &packages::Contents) -> v1::PackageSummary {
-    v1::PackageSummary {
-        name: name.into(),
-        documents: contents.documents.len() as u64,
-        packages: contents.packages.len() as u64,
-    }
-}
-
-/// Reads an import to its last message. Returns it, and whether it is a dry run.
-async fn gather(
-    mut inbound: Streaming<v1::ImportCatalogRequest>,
-) -> Result<(Import, bool), Status> {
-    let (mut import, mut dry_run, mut bytes) = (Import::default(), false, 0);
-    let (mut orders, mut packages) = (
-        BTreeMap::<_, Vec<CompactString>>::new(),
-        BTreeMap::<_, Vec<CompactString>>::new(),
-    );
-    loop {
-        let interrupted = || Status::aborted("the import was interrupted, and nothing has changed");
-        let message = inbound.message().await?.ok_or_else(interrupted)?;
-        bytes += message.encoded_len();
-        if bytes > MAX_IMPORT_BYTES {
-            return Err(Status::resource_exhausted(
-                "one import takes at most 2 GiB; split the files",
-            ));
-        }
-        if message
-            .customers
-            .is_some_and(|customers| !(1.0..=1e15).contains(&customers))
-        {
-            return Err(Status::invalid_argument(
-                "the number of customers is at least 1",
-            ));
-        }
-        let named = message.orders.iter().flat_map(|order| &order.documents);
-        named
-            .chain(
-                message
-                    .packages
-                    .iter()
-                    .flat_map(|package| &package.contents),
-            )
-            .try_for_each(|id| machine::check_name("document id", id))?;
-        for given in message.documents {
-            import.documents.push(document(given)?);
-        }
-        for order in message.orders {
-            orders
-                .entry(order.customer)
-                .or_default()
-                .extend(order.documents.into_iter().map(Into::into));
-        }
-        for package in message.packages {
-            packages
-                .entry(package.name)
-                .or_default()
-                .extend(package.contents.into_iter().map(Into::into));
-        }
-        (import.counted, dry_run) = (
-            message.customers.or(import.counted),
-            dry_run || message.dry_run,
-        );
-        import.existing_only |= message.existing_only;
-        if message.last {
-            break;
-        }
-    }
-    let checked = blocking(move || {
-        let mut seen = HashSet::new();
-        if let Some(twice) = import
-            .documents
-            .iter()
-            .find(|document| !seen.insert(&document.id))
-        {
-            return Err(Error::Invalid(format!(
-                "document {} is in the import twice",
-                quoted(&twice.id)
-            )));
-        }
-        Ok(Import {
-            orders: orders.into_iter().collect(),
-            packages: packages.into_iter().collect(),
-            ..import
-        })
-    });
-    Ok((checked.await?, dry_run))
-}
-
-fn holds(text: &str, query: &str) -> bool {
-    text.as_bytes()
-        .windows(query.len().max(1))
-        .any(|window| window.eq_ignore_ascii_case(query.as_bytes()))
-}
+use super::{
+    convert,
+    import::{ReceivedImport, receive_import},
+    paging::{ListPage, parse_page_token},
+    services::{Reply, Services},
+};
+use crate::status::to_status;
 
 #[tonic::async_trait]
 impl CatalogService for Services {
@@ -180,30 +25,18 @@ impl CatalogService for Services {
         &self,
         request: Request<Streaming<v1::ImportCatalogRequest>>,
     ) -> Reply<v1::ImportCatalogResponse> {
-        let (caller, _, inbound) = self.admit(request, Role::Admin).await?;
-        let (import, dry_run) = gather(inbound).await?;
+        let (caller, inbound) = self.authorize(request, Role::Admin).await?;
+        let ReceivedImport { import, dry_run } = receive_import(inbound).await?;
         let applied = if dry_run {
-            let envelope = Envelope {
-                at: bitcard_support::now(),
-                actor: caller.name,
-                command: Command::Import(import),
-            };
-            let tried = self.0.toil(move |this, state| {
-                let applied =
-                    machine::apply(&mut state.clone(), &mut Overlay::new(&this.store), envelope)?;
-                Ok(machine::Applied {
-                    revision: state.meta.revision,
-                    ..applied
-                })
-            });
-            tried.await?
+            let trying = self
+                .slow_reader
+                .read(move |view| try_import(view, caller.name, import));
+            trying.await.map_err(to_status)?
         } else {
-            caller.recheck(&self.0.node.state())?;
-            self.submit(&caller, Command::Import(import)).await?.0
+            self.recheck(&caller)?;
+            self.submit(&caller, Command::Import(import)).await?
         };
-        let Outcome::Imported(report) = applied.outcome else {
-            return Err(Status::internal("the import gave no report"));
-        };
+        let report = applied.import_report().map_err(to_status)?;
         Ok(Response::new(v1::ImportCatalogResponse {
             added: report.added,
             changed: report.changed,
@@ -212,7 +45,7 @@ impl CatalogService for Services {
             orders_changed: report.orders_changed,
             orders_kept: report.orders_kept,
             documents: report.documents,
-            revision: Some(applied.revision.into()),
+            revision: convert::revision_after(&applied),
         }))
     }
 
@@ -220,36 +53,14 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::ListDocumentsRequest>,
     ) -> Reply<v1::ListDocumentsResponse> {
-        let (_, _, request) = self.admit(request, Role::Viewer).await?;
-        let first: u32 = number_token(&request.page_token)?.unwrap_or(0);
-        let found = self.0.read(move |_, state| {
-            let wanted = |entry: &Entry| {
-                let texts = [
-                    Some(entry.document.id.as_str()),
-                    entry.document.given_path(),
-                    entry.document.title(),
-                ];
-                (request.include_removed || !entry.removed)
-                    && (request.query.is_empty()
-                        || texts
-                            .into_iter()
-                            .flatten()
-                            .any(|text| holds(text, &request.query)))
-            };
-            let rest = state
-                .documents
-                .skip((first as usize).min(state.documents.len()));
-            let found = rest.iter().zip(first..).filter(|(entry, _)| wanted(entry));
-            page(
-                request.page_size,
-                found.map(|(entry, at)| Ok((at.to_string(), listed(at, entry)))),
-                Message::encoded_len,
-            )
-        });
-        let (documents, next_page_token) = found.await?;
+        let (_, request) = self.authorize(request, Role::Viewer).await?;
+        let first = parse_page_token(&request.page_token)?.unwrap_or(0);
+        let page = self
+            .read(move |view| Ok(page_of_documents(view.state, first, &request)))
+            .await?;
         Ok(Response::new(v1::ListDocumentsResponse {
-            documents,
-            next_page_token,
+            documents: page.items,
+            next_page_token: page.next_token,
         }))
     }
 
@@ -257,10 +68,13 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::GetDocumentRequest>,
     ) -> Reply<v1::GetDocumentResponse> {
-        let (_, state, request) = self.admit(request, Role::Viewer).await?;
-        let (number, entry) = state.find(&request.id)?;
+        let call = self.authorize_with_state(request, Role::Viewer).await?;
+        let (number, entry) = call
+            .state
+            .find_document(&call.message.id)
+            .map_err(to_status)?;
         Ok(Response::new(v1::GetDocumentResponse {
-            document: Some(listed(number, entry)),
+            document: Some(describe_document(number, entry)),
         }))
     }
 
@@ -268,13 +82,12 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::RemoveDocumentsRequest>,
     ) -> Reply<v1::RemoveDocumentsResponse> {
-        let (caller, _, request) = self.admit(request, Role::Admin).await?;
-        let (applied, _) = self
-            .submit(&caller, Command::RemoveDocuments(request.ids))
-            .await?;
+        let (caller, request) = self.authorize(request, Role::Admin).await?;
+        let command = Command::RemoveDocuments(request.ids);
+        let applied = self.submit(&caller, command).await?;
         Ok(Response::new(v1::RemoveDocumentsResponse {
-            removed: applied.number(),
-            revision: Some(applied.revision.into()),
+            removed: applied.number().map_err(to_status)?,
+            revision: convert::revision_after(&applied),
         }))
     }
 
@@ -282,30 +95,20 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::ChangePackageRequest>,
     ) -> Reply<v1::ChangePackageResponse> {
-        let (
-            caller,
-            _,
-            v1::ChangePackageRequest {
-                name,
-                add,
-                remove,
-                replace,
-            },
-        ) = self.admit(request, Role::Admin).await?;
-        let change = packages::Change {
+        let (caller, request) = self.authorize(request, Role::Admin).await?;
+        let name = request.name;
+        let command = Command::ChangePackage(ChangePackage {
             name: name.clone(),
-            add,
-            remove,
-            replace,
-        };
-        let (applied, state) = self.submit(&caller, Command::ChangePackage(change)).await?;
-        let package = state
-            .packages
-            .get(&name)
-            .map(|contents| summary(&name, contents));
+            add: request.add,
+            remove: request.remove,
+            replace: request.replace,
+        });
+        let applied = self.submit(&caller, command).await?;
+        let state = self.node.state();
+        let contents = state.packages.get(&name);
         Ok(Response::new(v1::ChangePackageResponse {
-            package,
-            revision: Some(applied.revision.into()),
+            package: contents.map(|contents| describe_package(&name, contents)),
+            revision: convert::revision_after(&applied),
         }))
     }
 
@@ -313,7 +116,7 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::DeletePackageRequest>,
     ) -> Reply<v1::DeletePackageResponse> {
-        let (caller, _, request) = self.admit(request, Role::Admin).await?;
+        let (caller, request) = self.authorize(request, Role::Admin).await?;
         self.submit(&caller, Command::DeletePackage(request.name))
             .await?;
         Ok(Response::new(v1::DeletePackageResponse {}))
@@ -323,15 +126,18 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::ListPackagesRequest>,
     ) -> Reply<v1::ListPackagesResponse> {
-        let (_, state, request) = self.admit(request, Role::Viewer).await?;
-        let found = state
-            .packages
-            .range(request.page_token..)
-            .map(|(name, held)| Ok::<_, Error>((name.clone(), summary(name, held))));
-        let (packages, next_page_token) = page(request.page_size, found, Message::encoded_len)?;
+        let call = self.authorize_with_state(request, Role::Viewer).await?;
+        let mut page = ListPage::new(call.message.page_size);
+        for (name, contents) in call.state.packages.range(call.message.page_token..) {
+            if page.is_full() {
+                page.continue_at(name);
+                break;
+            }
+            page.push(describe_package(name, contents));
+        }
         Ok(Response::new(v1::ListPackagesResponse {
-            packages,
-            next_page_token,
+            packages: page.items,
+            next_page_token: page.next_token,
         }))
     }
 
@@ -339,40 +145,125 @@ impl CatalogService for Services {
         &self,
         request: Request<v1::ListContentsRequest>,
     ) -> Reply<v1::ListContentsResponse> {
-        let (_, _, request) = self.admit(request, Role::Viewer).await?;
-        let first: usize = number_token(&request.page_token)?.unwrap_or(0);
-        let found = self.0.read(move |this, state| {
-            let contents = match request
-                .of
-                .ok_or_else(|| Error::invalid("name a package or a customer"))?
-            {
-                Of::Package(name) => state.package(&name)?.clone(),
-                Of::Customer(id) => customers::find(&this.store, &id)?.order.into(),
-            };
-            let numbers = if request.expand {
-                state.expand(&contents)
-            } else {
-                contents.documents.iter().copied().collect()
-            };
-            let names = contents
-                .packages
-                .iter()
-                .filter(|_| !request.expand)
-                .cloned()
-                .chain(state.ids(&numbers));
-            page(
-                request.page_size,
-                names
-                    .enumerate()
-                    .skip(first)
-                    .map(|(at, name)| Ok((at.to_string(), name))),
-                String::len,
-            )
-        });
-        let (contents, next_page_token) = found.await?;
+        let (_, request) = self.authorize(request, Role::Viewer).await?;
+        let first = parse_page_token(&request.page_token)?.unwrap_or(0);
+        let page = self
+            .read(move |view| page_of_contents(view, first, request))
+            .await?;
         Ok(Response::new(v1::ListContentsResponse {
-            contents,
-            next_page_token,
+            contents: page.items,
+            next_page_token: page.next_token,
         }))
+    }
+}
+
+/// Applies an import to a copy of the state, and throws the result away but for its report.
+fn try_import(view: &View<'_>, actor: String, import: Import) -> Result<Applied> {
+    let envelope = Envelope {
+        at: view.now,
+        actor,
+        command: Command::Import(import),
+    };
+    let mut copy = view.state.clone();
+    let mut applied = bitcard_machine::apply(&mut copy, &mut Overlay::new(view.store), envelope)?;
+    applied.revision = view.state.meta.revision;
+    Ok(applied)
+}
+
+fn page_of_documents(
+    state: &State,
+    first: u32,
+    request: &v1::ListDocumentsRequest,
+) -> ListPage<v1::ListedDocument> {
+    let mut page = ListPage::new(request.page_size);
+    let rest = state
+        .documents
+        .skip((first as usize).min(state.documents.len()));
+    for (entry, number) in rest.iter().zip(first..) {
+        let is_hidden = entry.removed && !request.include_removed;
+        if is_hidden || !matches_query(&entry.document, &request.query) {
+            continue;
+        }
+        if page.is_full() {
+            page.continue_at(number);
+            break;
+        }
+        page.push(describe_document(number, entry));
+    }
+    page
+}
+
+/// Whether the query is in the document's id, path or title, in any case of ASCII letters.
+fn matches_query(document: &Document, query: &str) -> bool {
+    if query.is_empty() {
+        return true;
+    }
+    let contains_query = |text: &str| {
+        let mut windows = text.as_bytes().windows(query.len());
+        windows.any(|window| window.eq_ignore_ascii_case(query.as_bytes()))
+    };
+    contains_query(&document.id)
+        || document.given_path().is_some_and(contains_query)
+        || document.title().is_some_and(contains_query)
+}
+
+/// Lists what a package or an order names, packages first, or else the documents that it comes to.
+fn page_of_contents(
+    view: &View<'_>,
+    first: usize,
+    request: v1::ListContentsRequest,
+) -> Result<ListPage<String>> {
+    let contents = match request.of {
+        Some(Of::Package(name)) => view.state.package(&name)?.clone(),
+        Some(Of::Customer(id)) => find_customer(view.store, &id)?.order.into(),
+        None => return Err(Error::invalid("name a package or a customer")),
+    };
+    let mut packages = Vec::new();
+    let documents = if request.expand {
+        view.state.expand(&contents)
+    } else {
+        packages.extend(contents.packages.iter().cloned());
+        contents.documents.iter().copied().collect()
+    };
+
+    let mut page = ListPage::new(request.page_size);
+    let names = packages
+        .into_iter()
+        .chain(view.state.document_ids(&documents));
+    for (index, name) in names.enumerate().skip(first) {
+        if page.is_full() {
+            page.continue_at(index);
+            break;
+        }
+        page.push(name);
+    }
+    Ok(page)
+}
+
+fn describe_document(number: u32, entry: &CatalogEntry) -> v1::ListedDocument {
+    let document = &entry.document;
+    v1::ListedDocument {
+        document: Some(v1::Document {
+            id: document.id.to_string(),
+            path: document.path().ok().map(|path| to_url(&path)),
+            host: document.host().map(Into::into),
+            title: document.title().map(Into::into),
+            topic: document.topic().map(Into::into),
+            probability: document.probability,
+            count: document.count,
+            price: document.price,
+            public: Some(document.is_public()),
+        }),
+        number,
+        removed: entry.removed,
+        revision: Some(entry.revision.into()),
+    }
+}
+
+fn describe_package(name: &str, contents: &Contents) -> v1::PackageSummary {
+    v1::PackageSummary {
+        name: name.into(),
+        documents: contents.documents.len() as u64,
+        packages: contents.packages.len() as u64,
     }
 }

@@ -1,52 +1,47 @@
-//! Members, certificates and backups.
+//! The service for members, certificates and backups.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
-use bitcard_common::{Revision, policy::StateHash};
+use bitcard_machine::{
+    Command, State,
+    names::list_names,
+    records::{MemberId, Role},
+};
 use bitcard_proto::v1::{self, MemberState, cluster_service_server::ClusterService};
 use bitcard_support::client::host_of;
-use tonic::{Request, Response};
+use futures_util::future::join_all;
+use openraft::{BasicNode, metrics::RaftServerMetrics};
+use tonic::{Request, Response, Status};
 
-use super::{Caller, Replies, Reply, Services};
-use crate::{
-    error::Error,
-    machine::{Command, State, access::Role},
-    raft::{peers::Call, stream_archive},
-    tls,
+use super::{
+    authentication::caller_of,
+    services::{Reply, ReplyStream, Services},
 };
-
-type Progress = (Revision, StateHash, u64);
-
-pub(super) fn progress(state: &State) -> Progress {
-    (
-        state.meta.revision,
-        state.meta.state_hash,
-        state.meta.commands,
-    )
-}
+use crate::{
+    certificates,
+    raft::{MemberProgress, Node, PeerCall},
+    status::{invalid, to_status},
+    store::stream_archive,
+};
 
 #[tonic::async_trait]
 impl ClusterService for Services {
-    type BackupStream = Replies<v1::BackupResponse>;
+    type BackupStream = ReplyStream<v1::BackupResponse>;
 
     async fn add_member(
         &self,
         request: Request<v1::AddMemberRequest>,
     ) -> Reply<v1::AddMemberResponse> {
-        let (caller, _, request) = self.admit(request, Role::Admin).await?;
-        host_of(&request.address).map_err(Error::invalid)?;
-        let (applied, _) = self
-            .submit(
-                &caller,
-                Command::SetMember {
-                    id: None,
-                    address: request.address,
-                },
-            )
-            .await?;
+        let (caller, request) = self.authorize(request, Role::Admin).await?;
+        host_of(&request.address).map_err(invalid)?;
+        let command = Command::SetMember {
+            id: None,
+            address: request.address,
+        };
+        let applied = self.submit(&caller, command).await?;
         Ok(Response::new(v1::AddMemberResponse {
-            id: applied.number(),
-            peer_token: self.0.peer_token.0.clone(),
+            id: applied.number().map_err(to_status)?,
+            peer_token: self.peer_token.0.clone(),
         }))
     }
 
@@ -54,35 +49,22 @@ impl ClusterService for Services {
         &self,
         request: Request<v1::RemoveMemberRequest>,
     ) -> Reply<v1::RemoveMemberResponse> {
-        let (caller, _, request) = self.admit(request, Role::Admin).await?;
-        let mut staying = self.members().await;
-        staying.retain(|member| {
-            member.id != request.id
-                && matches!(member.state(), MemberState::Leader | MemberState::Follower)
-        });
-        let reachable = staying.iter().filter(|member| member.reachable).count();
-        if 2 * reachable <= staying.len() {
-            let why = format!(
-                "only {reachable} of the {} voting members that would stay can be reached",
-                staying.len()
-            );
-            return Err(
-                Error::Refused(format!("member {} cannot be removed: {why}", request.id)).into(),
-            );
-        }
+        let (caller, request) = self.authorize(request, Role::Admin).await?;
+        check_majority_without(request.id, list_members(&self.node).await)?;
         self.submit(&caller, Command::RemoveMember(request.id))
             .await?;
         Ok(Response::new(v1::RemoveMemberResponse {}))
     }
 
+    /// This call needs no majority, because it matters most when that is lost.
     async fn get_cluster(
         &self,
         request: Request<v1::GetClusterRequest>,
     ) -> Reply<v1::GetClusterResponse> {
-        Caller::of(&request, &[Role::Viewer])?;
+        caller_of(&request, &[Role::Viewer])?;
         Ok(Response::new(v1::GetClusterResponse {
-            members: self.members().await,
-            quorum: self.0.vouched_at().is_ok(),
+            members: list_members(&self.node).await,
+            quorum: self.node.has_quorum(),
         }))
     }
 
@@ -90,87 +72,107 @@ impl ClusterService for Services {
         &self,
         request: Request<v1::IssueCertificateRequest>,
     ) -> Reply<v1::IssueCertificateResponse> {
-        let (caller, state, request) = self.admit(request, Role::Admin).await?;
-        let pem = tls::issue(&state.identity, &request.hosts)
-            .map_err(|error| Error::Invalid(format!("bad host: {error}")))?;
-        let detail = crate::machine::some_of(request.hosts.iter().map(String::as_str));
-        self.submit(
-            &caller,
-            Command::Note {
-                action: "certificate issue".into(),
-                detail,
-            },
-        )
-        .await?;
+        let call = self.authorize_with_state(request, Role::Admin).await?;
+        let hosts = &call.message.hosts;
+        let pem = certificates::issue(&call.state.identity, hosts)
+            .map_err(|error| Status::invalid_argument(format!("bad host: {error}")))?;
+        let note = Command::Note {
+            action: "certificate issue".into(),
+            detail: list_names(hosts),
+        };
+        self.submit(&call.caller, note).await?;
         Ok(Response::new(v1::IssueCertificateResponse { pem }))
     }
 
     async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
-        let (caller, state, _) = self.admit(request, Role::Admin).await?;
-        self.submit(
-            &caller,
-            Command::Note {
-                action: "backup".into(),
-                detail: format!("at revision {}", state.meta.revision),
-            },
-        )
-        .await?;
-        let mut pieces = stream_archive(self.0.store.clone(), None);
-        self.produce(|out| async move {
-            while let Some(data) = pieces.recv().await {
-                out.send(v1::BackupResponse { data: data? }).await?;
+        let call = self.authorize_with_state(request, Role::Admin).await?;
+        let note = Command::Note {
+            action: "backup".into(),
+            detail: format!("at revision {}", call.state.meta.revision),
+        };
+        self.submit(&call.caller, note).await?;
+        let mut pieces = stream_archive(self.store.clone());
+        self.reply_with_stream(|replies| async move {
+            while let Some(piece) = pieces.recv().await {
+                let data = piece.map_err(to_status)?;
+                replies.send(v1::BackupResponse { data }).await?;
             }
             Ok(())
         })
     }
 }
 
-impl Services {
-    async fn members(&self) -> Vec<v1::Member> {
-        let node = &self.0.node;
-        let (state, metrics) = (node.state(), node.raft.server_metrics().borrow().clone());
-        let voters: Vec<_> = metrics.membership_config.voter_ids().collect();
-        let mut known: BTreeMap<_, _> = metrics
-            .membership_config
-            .nodes()
-            .map(|(&id, at)| (id, at.addr.clone()))
-            .collect();
-        known.extend(
-            state
-                .meta
-                .members
-                .iter()
-                .map(|(&id, address)| (id, address.to_string())),
-        );
-        let describe = async |(id, address): (u64, String)| {
-            let progress: Option<Progress> = match id == node.id {
-                true => Some(progress(&state)),
-                false => node
-                    .peers
-                    .at(id, &address)
-                    .call_within(Duration::from_secs(1), &Call::Describe)
-                    .await
-                    .ok(),
-            };
-            let role = match (state.meta.members.contains_key(&id), voters.contains(&id)) {
-                (false, _) => MemberState::Leaving,
-                (true, false) => MemberState::Joining,
-                _ if metrics.current_leader == Some(id) => MemberState::Leader,
-                _ => MemberState::Follower,
-            };
-            let (revision, state_hash, commands) = progress
-                .map(|(at, hash, count)| (at.to_string(), hash.to_string(), count))
-                .unwrap_or_default();
-            v1::Member {
-                id,
-                address,
-                state: role.into(),
-                reachable: progress.is_some(),
-                revision,
-                state_hash,
-                commands,
-            }
-        };
-        futures_util::future::join_all(known.into_iter().map(describe)).await
+/// Refuses to remove a member if most of the voters that would stay cannot be reached.
+fn check_majority_without(leaving: MemberId, mut members: Vec<v1::Member>) -> Result<(), Status> {
+    members.retain(|member| {
+        let votes = matches!(member.state(), MemberState::Leader | MemberState::Follower);
+        votes && member.id != leaving
+    });
+    let staying = members.len();
+    let reachable = members.iter().filter(|member| member.reachable).count();
+    if 2 * reachable <= staying {
+        return Err(Status::failed_precondition(format!(
+            "member {leaving} cannot be removed: \
+             only {reachable} of the {staying} voting members that would stay can be reached"
+        )));
     }
+    Ok(())
+}
+
+/// Describes every member that is enrolled or that Raft still knows, asking them all at once.
+async fn list_members(node: &Node) -> Vec<v1::Member> {
+    let state = node.state();
+    let metrics = node.raft.server_metrics().borrow().clone();
+    let mut addresses = BTreeMap::new();
+    for (&id, known) in metrics.membership_config.nodes() {
+        addresses.insert(id, known.addr.clone());
+    }
+    for (&id, address) in &state.meta.members {
+        addresses.insert(id, address.to_string());
+    }
+
+    let members = addresses.into_iter().map(|(id, address)| {
+        let member = v1::Member {
+            id,
+            address,
+            state: member_state(id, &state, &metrics).into(),
+            ..Default::default()
+        };
+        with_progress(node, &state, member)
+    });
+    join_all(members).await
+}
+
+fn member_state(
+    id: MemberId,
+    state: &State,
+    metrics: &RaftServerMetrics<MemberId, BasicNode>,
+) -> MemberState {
+    let mut voters = metrics.membership_config.voter_ids();
+    if !state.meta.members.contains_key(&id) {
+        MemberState::Leaving
+    } else if !voters.any(|voter| voter == id) {
+        MemberState::Joining
+    } else if metrics.current_leader == Some(id) {
+        MemberState::Leader
+    } else {
+        MemberState::Follower
+    }
+}
+
+/// Fills in how far a member has come, if it can be reached.
+async fn with_progress(node: &Node, own_state: &State, mut member: v1::Member) -> v1::Member {
+    let progress = if member.id == node.id {
+        Ok(MemberProgress::of(own_state))
+    } else {
+        let peer = node.peers.peer(member.id, &member.address);
+        peer.call_briefly(&PeerCall::Describe).await
+    };
+    if let Ok(progress) = progress {
+        member.reachable = true;
+        member.revision = progress.revision.to_string();
+        member.state_hash = progress.state_hash.to_string();
+        member.commands = progress.commands;
+    }
+    member
 }

@@ -1,57 +1,29 @@
-//! Customers and their subscriptions.
+//! The service for customers and their subscriptions.
 
+use std::cmp::Reverse;
+
+use bitcard_machine::{
+    Command, Result, View,
+    commands::Subscribe,
+    records::{
+        Customer, Role,
+        tables::{CARDS_BY_CUSTOMER, CUSTOMERS, find_card, find_customer},
+    },
+    reports,
+    store::StoreExt,
+};
 use bitcard_proto::v1::{self, customer_service_server::CustomerService};
-use prost::Message;
 use tonic::{Request, Response, Status};
 
-use super::{Caller, Reply, Services, convert, page};
-use crate::{
-    error::Result,
-    machine::{
-        Command, State,
-        access::Role,
-        cards,
-        customers::{self, Customer, Subscribe},
-        tables::{CARDS_OF, CUSTOMERS},
-    },
-    store::Read,
-    work::explaining,
+use super::{
+    convert,
+    paging::ListPage,
+    services::{Reply, Services},
 };
+use crate::store::{Direction, RocksStore};
 
-/// How many cards and strikes are listed.
-const NEWEST: usize = 100;
-
-fn describe(state: &State, customer: &Customer) -> v1::Customer {
-    let now = bitcard_support::now();
-    v1::Customer {
-        id: customer.id.clone(),
-        pseudonym: state.pseudonym(&customer.id).to_string(),
-        documents: customer.order.documents.len() as u64,
-        packages: customer.order.packages.len() as u64,
-        starts_at: convert::seconds(customer.starts_at),
-        ends_at: convert::seconds(customer.ends_at),
-        live: customer.check_live(now).is_ok(),
-        strikes: customer.live_strikes(state, now).count() as u64,
-        struck_out_at: convert::seconds(customer.struck_out_at),
-    }
-}
-
-impl Services {
-    /// Returns the customer afterwards, and the revision.
-    async fn change(
-        &self,
-        caller: &Caller,
-        id: String,
-        command: Command,
-    ) -> Result<(Option<v1::Customer>, Option<v1::Revision>), Status> {
-        let (applied, _) = self.submit(caller, command).await?;
-        let customer = self
-            .0
-            .read(move |this, state| Ok(describe(state, &customers::find(&this.store, &id)?)))
-            .await?;
-        Ok((Some(customer), Some(applied.revision.into())))
-    }
-}
+/// How many of a customer's cards and strikes are listed, newest first.
+const MAX_LISTED: usize = 100;
 
 #[tonic::async_trait]
 impl CustomerService for Services {
@@ -59,23 +31,21 @@ impl CustomerService for Services {
         &self,
         request: Request<v1::SetSubscriptionRequest>,
     ) -> Reply<v1::SetSubscriptionResponse> {
-        let (caller, _, request) = self.admit(request, Role::Issuer).await?;
-        let subscribe = Subscribe {
+        let (caller, request) = self.authorize(request, Role::Issuer).await?;
+        let command = Command::Subscribe(Subscribe {
             customer: request.customer.clone(),
             order: request.documents,
             add: request.add,
             remove: request.remove,
-            starts_at: convert::time(request.starts_at)?,
-            ends_at: convert::time(request.ends_at)?,
+            starts_at: convert::read_time(request.starts_at)?,
+            ends_at: convert::read_time(request.ends_at)?,
             open_ended: request.open_ended,
-            grace: self.0.rules.grace.as_secs(),
-        };
-        let (customer, revision) = self
-            .change(&caller, request.customer, Command::Subscribe(subscribe))
-            .await?;
+            grace: self.reader.config().grace.into(),
+        });
+        let applied = self.submit(&caller, command).await?;
         Ok(Response::new(v1::SetSubscriptionResponse {
-            customer,
-            revision,
+            customer: Some(self.read_customer(request.customer).await?),
+            revision: convert::revision_after(&applied),
         }))
     }
 
@@ -83,15 +53,15 @@ impl CustomerService for Services {
         &self,
         request: Request<v1::EndSubscriptionRequest>,
     ) -> Reply<v1::EndSubscriptionResponse> {
-        let (caller, _, request) = self.admit(request, Role::Issuer).await?;
+        let (caller, request) = self.authorize(request, Role::Issuer).await?;
         let command = Command::EndSubscription {
             customer: request.customer.clone(),
-            at: convert::time(request.at)?,
+            at: convert::read_time(request.at)?,
         };
-        let (customer, revision) = self.change(&caller, request.customer, command).await?;
+        let applied = self.submit(&caller, command).await?;
         Ok(Response::new(v1::EndSubscriptionResponse {
-            customer,
-            revision,
+            customer: Some(self.read_customer(request.customer).await?),
+            revision: convert::revision_after(&applied),
         }))
     }
 
@@ -99,72 +69,108 @@ impl CustomerService for Services {
         &self,
         request: Request<v1::GetCustomerRequest>,
     ) -> Reply<v1::GetCustomerResponse> {
-        let (_, _, request) = self.admit(request, Role::Viewer).await?;
-        let found = self.0.read(move |this, state| {
-            let customer = customers::find(&this.store, &request.id)?;
-            let mut listed = this.store.under(CARDS_OF, state.pseudonym(&customer.id))?;
-            listed.sort_by_key(|card| std::cmp::Reverse(card.id));
-            let cards = listed.iter().take(NEWEST).map(|listed| {
-                let card = cards::find(&this.store, listed.id)?;
-                let reason = card
-                    .ban(state, &customer)
-                    .unwrap_or_else(|| explaining::reason(state, &card));
-                Ok(v1::ListedCard {
-                    summary: Some(convert::summary(&card, card.leak)),
-                    reason: reason.name().into(),
-                })
-            });
-            let struck = customer
-                .live_strikes(state, bitcard_support::now())
-                .rev()
-                .take(NEWEST)
-                .map(|strike| v1::ListedStrike {
-                    document: state
-                        .entry(strike.document)
-                        .map_or(String::new(), |entry| entry.document.id.to_string()),
-                    at: strike.at.0,
-                    enforcer: strike.enforcer.clone(),
-                });
+        let (_, request) = self.authorize(request, Role::Viewer).await?;
+        let reading = self.read(move |view| {
+            let customer = find_customer(view.store, &request.id)?;
             Ok(v1::GetCustomerResponse {
-                customer: Some(describe(state, &customer)),
-                cards: cards.collect::<Result<_>>()?,
-                struck: struck.collect(),
+                customer: Some(describe(view, &customer)),
+                cards: newest_cards(view, &customer)?,
+                struck: newest_strikes(view, &customer),
             })
         });
-        Ok(Response::new(found.await?))
+        Ok(Response::new(reading.await?))
     }
 
     async fn list_customers(
         &self,
         request: Request<v1::ListCustomersRequest>,
     ) -> Reply<v1::ListCustomersResponse> {
-        let (_, _, request) = self.admit(request, Role::Viewer).await?;
-        let found = self.0.read(move |this, state| {
-            let from = request.page_token.as_bytes().max(request.prefix.as_bytes());
-            let found = this
-                .store
-                .walk(CUSTOMERS, request.prefix.as_bytes(), from, false);
-            let found = found.map(|customer| {
-                customer.map(|customer| (customer.id.clone(), describe(state, &customer)))
-            });
-            Ok(page(request.page_size, found, Message::encoded_len)?)
-        });
-        let (customers, next_page_token) = found.await?;
+        let (_, request) = self.authorize(request, Role::Viewer).await?;
+        let store = self.store.clone();
+        let page = self
+            .read(move |view| page_of_customers(view, &store, &request))
+            .await?;
         Ok(Response::new(v1::ListCustomersResponse {
-            customers,
-            next_page_token,
+            customers: page.items,
+            next_page_token: page.next_token,
         }))
     }
 
     async fn pardon(&self, request: Request<v1::PardonRequest>) -> Reply<v1::PardonResponse> {
-        let (caller, _, request) = self.admit(request, Role::Issuer).await?;
-        let (customer, revision) = self
-            .change(
-                &caller,
-                request.customer.clone(),
-                Command::Pardon(request.customer),
-            )
-            .await?;
-        Ok(Response::new(v1::PardonResponse { customer, revision }))
+        let (caller, request) = self.authorize(request, Role::Issuer).await?;
+        let command = Command::Pardon(request.customer.clone());
+        let applied = self.submit(&caller, command).await?;
+        Ok(Response::new(v1::PardonResponse {
+            customer: Some(self.read_customer(request.customer).await?),
+            revision: convert::revision_after(&applied),
+        }))
     }
+}
+
+impl Services {
+    async fn read_customer(&self, id: String) -> Result<v1::Customer, Status> {
+        self.read(move |view| Ok(describe(view, &find_customer(view.store, &id)?)))
+            .await
+    }
+}
+
+fn describe(view: &View<'_>, customer: &Customer) -> v1::Customer {
+    v1::Customer {
+        id: customer.id.clone(),
+        pseudonym: view.state.pseudonym(&customer.id).to_string(),
+        documents: customer.order.documents.len() as u64,
+        packages: customer.order.packages.len() as u64,
+        starts_at: convert::seconds(customer.starts_at),
+        ends_at: convert::seconds(customer.ends_at),
+        live: customer.check_live(view.now).is_ok(),
+        strikes: view.state.live_strikes(customer, view.now).count() as u64,
+        struck_out_at: convert::seconds(customer.struck_out_at),
+    }
+}
+
+fn newest_cards(view: &View<'_>, customer: &Customer) -> Result<Vec<v1::ListedCard>> {
+    let pseudonym = view.state.pseudonym(&customer.id);
+    let mut listings = view.store.list(CARDS_BY_CUSTOMER, pseudonym)?;
+    listings.sort_by_key(|listing| Reverse(listing.id));
+    let mut cards = Vec::new();
+    for listing in listings.iter().take(MAX_LISTED) {
+        let card = find_card(view.store, listing.id)?;
+        cards.push(v1::ListedCard {
+            summary: Some(convert::card_summary(&card, card.leak)),
+            reason: reports::listed_status(view, &card, customer).name().into(),
+        });
+    }
+    Ok(cards)
+}
+
+fn newest_strikes(view: &View<'_>, customer: &Customer) -> Vec<v1::ListedStrike> {
+    let newest_first = view.state.live_strikes(customer, view.now).rev();
+    let mut strikes = Vec::new();
+    for strike in newest_first.take(MAX_LISTED) {
+        strikes.push(v1::ListedStrike {
+            document: view.state.document_id(strike.document).unwrap_or_default(),
+            at: strike.at.0,
+            enforcer: strike.enforcer.clone(),
+        });
+    }
+    strikes
+}
+
+fn page_of_customers(
+    view: &View<'_>,
+    store: &RocksStore,
+    request: &v1::ListCustomersRequest,
+) -> Result<ListPage<v1::Customer>> {
+    let prefix = request.prefix.as_bytes();
+    let from = request.page_token.as_bytes().max(prefix);
+    let mut page = ListPage::new(request.page_size);
+    for customer in store.scan_from(CUSTOMERS, prefix, from, Direction::Forward) {
+        let customer = customer?;
+        if page.is_full() {
+            page.continue_at(customer.id);
+            break;
+        }
+        page.push(describe(view, &customer));
+    }
+    Ok(page)
 }

@@ -1,59 +1,49 @@
-//! Answers the other members.
+//! The service that answers the other members.
 
+use bitcard_machine::{
+    Error,
+    records::{MemberId, Role},
+    store::{decode, encode},
+};
 use bitcard_proto::v1::{self, peer_service_server::PeerService};
 use bytes::Bytes;
 use openraft::Snapshot;
 use serde::Serialize;
+use tokio::sync::mpsc;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::{Caller, Reply, Services};
-use crate::{
-    error::Error,
-    machine::access::Role,
-    raft::{
-        peers::{Call, SnapshotHeader},
-        receive_archive,
-    },
-    store::{decode, encode},
+use super::{
+    authentication::caller_of,
+    services::{Reply, Services},
 };
-
-fn body<T: Serialize>(answer: Result<T, impl ToString>) -> Result<Bytes, Status> {
-    Ok(
-        encode(&answer.map_err(|error| Status::unavailable(error.to_string()))?)
-            .map_err(Error::from)?
-            .into(),
-    )
-}
-
-impl Services {
-    fn check_addressee(&self, to: u64) -> Result<(), Status> {
-        let own = self.0.node.id;
-        if to == own {
-            Ok(())
-        } else {
-            Err(Status::not_found(format!("this is member {own}, not {to}")))
-        }
-    }
-}
+use crate::{
+    blocking::run_blocking,
+    fleet::ReportSource,
+    raft::{MemberProgress, PeerCall, SnapshotHeader},
+    status::{invalid, to_status},
+    store::receive_archive,
+};
 
 #[tonic::async_trait]
 impl PeerService for Services {
     async fn call(&self, request: Request<v1::CallRequest>) -> Reply<v1::CallResponse> {
-        Caller::of(&request, &[Role::Peer])?;
-        let (request, node) = (request.into_inner(), &self.0.node);
+        caller_of(&request, &[Role::Peer])?;
+        let request = request.into_inner();
         self.check_addressee(request.to)?;
-        let body = match decode(&request.body).map_err(Error::invalid)? {
-            Call::Append(append) => body(node.raft.append_entries(append).await),
-            Call::Vote(vote) => body(node.raft.vote(vote).await),
-            Call::Propose(proposal) => body(node.commit_as_leader(proposal).await),
-            Call::ReadIndex => body(node.read_index_as_leader().await),
-            Call::Gossip(news) => {
-                news.into_iter()
-                    .for_each(|heard| self.0.fleet.hear(heard, false));
-                body(Ok::<_, Error>(()))
+        let node = &self.node;
+        let body = match decode(&request.body).map_err(invalid)? {
+            PeerCall::Append(entries) => encode_result(node.raft.append_entries(entries).await)?,
+            PeerCall::Vote(vote) => encode_result(node.raft.vote(vote).await)?,
+            PeerCall::Propose(proposal) => encode_result(node.commit_as_leader(proposal).await)?,
+            PeerCall::ReadIndex => encode_result(node.read_index_as_leader().await)?,
+            PeerCall::Describe => encode_answer(&MemberProgress::of(&node.state()))?,
+            PeerCall::Gossip(reports) => {
+                for report in reports {
+                    self.fleet.record(report, ReportSource::Peer);
+                }
+                encode_answer(&())?
             }
-            Call::Describe => body(Ok::<_, Error>(super::cluster::progress(&node.state()))),
-        }?;
+        };
         Ok(Response::new(v1::CallResponse { body }))
     }
 
@@ -61,33 +51,61 @@ impl PeerService for Services {
         &self,
         request: Request<Streaming<v1::InstallSnapshotRequest>>,
     ) -> Reply<v1::InstallSnapshotResponse> {
-        Caller::of(&request, &[Role::Peer])?;
-        let (mut inbound, raft) = (request.into_inner(), &self.0.node.raft);
+        caller_of(&request, &[Role::Peer])?;
+        let mut inbound = request.into_inner();
         let first = inbound.message().await?.unwrap_or_default();
         self.check_addressee(first.to)?;
-        let (vote, meta): SnapshotHeader = decode(&first.header).map_err(Error::invalid)?;
-        let empty = raft
-            .begin_receiving_snapshot()
-            .await
-            .map_err(Error::fault)?;
-        let (pieces, received) = tokio::sync::mpsc::channel(2);
-        let forward = async move {
-            while let Ok(Some(message)) = inbound.message().await
-                && pieces.send(message.data).await.is_ok()
-            {}
-        };
-        let ((), frozen) = tokio::join!(forward, receive_archive(*empty, received));
-        let installed = raft
-            .install_full_snapshot(
-                vote,
-                Snapshot {
-                    meta,
-                    snapshot: Box::new(frozen?),
-                },
-            )
-            .await;
-        Ok(Response::new(v1::InstallSnapshotResponse {
-            body: body(installed)?,
-        }))
+        let SnapshotHeader { vote, meta } = decode(&first.header).map_err(invalid)?;
+
+        let raft = &self.node.raft;
+        let store = raft.begin_receiving_snapshot().await;
+        let store = store.map_err(|error| Status::internal(error.to_string()))?;
+        let (sender, pieces) = mpsc::channel(2);
+        let filling = run_blocking(move || match receive_archive((*store).as_ref(), pieces) {
+            Ok(()) => Ok(store),
+            Err(error) => Err(Error::Fault(format!("cannot take the snapshot: {error}"))),
+        });
+        let ((), filled) = tokio::join!(forward_pieces(inbound, sender), filling);
+
+        let snapshot = filled.map_err(to_status)?;
+        let installed = raft.install_full_snapshot(vote, Snapshot { meta, snapshot });
+        let body = encode_result(installed.await)?;
+        Ok(Response::new(v1::InstallSnapshotResponse { body }))
     }
+}
+
+impl Services {
+    /// Refuses a call for another member, which may have had this address before.
+    fn check_addressee(&self, to: MemberId) -> Result<(), Status> {
+        let own = self.node.id;
+        if to != own {
+            return Err(Status::not_found(format!("this is member {own}, not {to}")));
+        }
+        Ok(())
+    }
+}
+
+/// Passes on the pieces of an archive. A stream that fails cuts it short, which its reader notices.
+async fn forward_pieces(
+    mut inbound: Streaming<v1::InstallSnapshotRequest>,
+    pieces: mpsc::Sender<Bytes>,
+) {
+    while let Ok(Some(message)) = inbound.message().await {
+        if pieces.send(message.data).await.is_err() {
+            return;
+        }
+    }
+}
+
+/// Encodes an answer. An error makes this member unavailable to the caller, who tries again.
+fn encode_result(result: Result<impl Serialize, impl ToString>) -> Result<Bytes, Status> {
+    match result {
+        Ok(answer) => encode_answer(&answer),
+        Err(error) => Err(Status::unavailable(error.to_string())),
+    }
+}
+
+fn encode_answer(answer: &impl Serialize) -> Result<Bytes, Status> {
+    let encoded = encode(answer).map_err(|error| to_status(error.into()))?;
+    Ok(encoded.into())
 }

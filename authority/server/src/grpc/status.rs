@@ -1,61 +1,29 @@
-//! The state of the library and of its enforcers, and the audit log.
+//! The service for the state of the library and of its enforcers, and for the audit log.
 
 use std::time::Duration;
 
+use bitcard_machine::{
+    Result, State,
+    prepare::{self, EnforcerLag, FleetStatus, Requirement},
+    records::{AuditEntry, Credential, EpochPhase, Role, tables::AUDIT},
+};
 use bitcard_proto::v1::{self, status_service_server::StatusService};
-use prost::Message;
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tonic::{Request, Response};
 
-use super::{Reply, Services, convert, number_token, page};
+use super::{
+    convert,
+    paging::{ListPage, parse_page_token},
+    services::{Reply, Services},
+};
 use crate::{
-    authority::Authority,
-    error::Error,
-    machine::{
-        State,
-        access::{Credential, Role},
-        epochs::Phase,
-        tables::{AUDIT, AuditEntry},
-    },
-    work::rollouts::TICK,
+    fleet::{Fleet, RECHECK_INTERVAL},
+    store::{Direction, RocksStore},
 };
 
 const MAX_WAIT_SECONDS: u32 = 300;
 /// How many entries one page of a search of the audit log looks at.
-const AUDIT_SEARCH: usize = 200_000;
-
-fn enforcer(authority: &Authority, state: &State, credential: &Credential) -> v1::Enforcer {
-    let known = v1::Enforcer {
-        name: credential.name.clone(),
-        site: credential.site.clone(),
-        ..Default::default()
-    };
-    let Some(heard) = authority.fleet.reports(&credential.name).into_iter().next() else {
-        return known;
-    };
-    let (standing, ours) = (heard.standing, state.meta.revision);
-    let revision = standing.held.map(|held| held.0);
-    v1::Enforcer {
-        connected: standing.connected,
-        current: standing.held == Some((ours, state.meta.state_hash)),
-        revision: revision.map(Into::into),
-        state_hash: standing
-            .held
-            .map_or(String::new(), |held| held.1.to_string()),
-        epochs: standing.epochs,
-        version: heard.version,
-        last_heard_at: Some(heard.at.0),
-        refusal: standing.refusal.unwrap_or_default(),
-        disk_error: standing.disk_error,
-        decisions: heard.decisions,
-        lag: revision
-            .filter(|held| held.generation == ours.generation)
-            .map(|held| ours.position.saturating_sub(held.position)),
-        unusable: standing.unusable,
-        snapshots: heard.snapshots,
-        ..known
-    }
-}
+const MAX_AUDIT_ENTRIES_SEARCHED: usize = 200_000;
 
 #[tonic::async_trait]
 impl StatusService for Services {
@@ -63,7 +31,15 @@ impl StatusService for Services {
         &self,
         request: Request<v1::GetStatusRequest>,
     ) -> Reply<v1::GetStatusResponse> {
-        let (_, state, _) = self.admit(request, Role::Viewer).await?;
+        let state = self
+            .authorize_with_state(request, Role::Viewer)
+            .await?
+            .state;
+        let epochs = state
+            .epochs
+            .values()
+            .filter(|epoch| epoch.phase != EpochPhase::Retired);
+        let replanning = prepare::replanning_status(&state, self.reader.config());
         Ok(Response::new(v1::GetStatusResponse {
             library: state.policy.library().to_string(),
             version: env!("CARGO_PKG_VERSION").into(),
@@ -71,20 +47,15 @@ impl StatusService for Services {
             state_hash: state.meta.state_hash.to_string(),
             documents: state.meta.documents,
             customers: state.meta.customers,
-            cards: state.meta.cards,
+            cards: state.meta.cards_issued,
             active_epoch: state.meta.active.map(|id| id.0),
-            epochs: state
-                .epochs
-                .values()
-                .filter(|epoch| epoch.phase != Phase::Retired)
-                .map(convert::epoch)
-                .collect(),
-            rollout: convert::rollout(&self.0, &state),
-            drift: self.0.latest_drift(&state).map(convert::drift),
-            replanning: self.0.replanning(&state).into(),
+            epochs: epochs.map(convert::epoch).collect(),
+            rollout: convert::rollout(&state, &self.fleet),
+            drift: self.drift.latest(&state).map(convert::drift),
+            replanning: convert::replanning(replanning).into(),
             revocations: state.policy.revocations().len() as u64,
             standings: state.policy.standings().len() as u64,
-            decisions: self.0.fleet.totals().0,
+            decisions: self.fleet.decisions(),
             rollback_epoch: state.rollback_target().map(|id| id.0),
         }))
     }
@@ -93,17 +64,21 @@ impl StatusService for Services {
         &self,
         request: Request<v1::ListEnforcersRequest>,
     ) -> Reply<v1::ListEnforcersResponse> {
-        let (_, state, request) = self.admit(request, Role::Viewer).await?;
-        let found = state
-            .credentials
-            .range(request.page_token..)
-            .filter(|(_, held)| held.role == Role::Enforcer);
-        let found = found
-            .map(|(name, held)| Ok::<_, Error>((name.clone(), enforcer(&self.0, &state, held))));
-        let (enforcers, next_page_token) = page(request.page_size, found, Message::encoded_len)?;
+        let call = self.authorize_with_state(request, Role::Viewer).await?;
+        let mut page = ListPage::new(call.message.page_size);
+        for (name, credential) in call.state.credentials.range(call.message.page_token..) {
+            if credential.role != Role::Enforcer {
+                continue;
+            }
+            if page.is_full() {
+                page.continue_at(name);
+                break;
+            }
+            page.push(describe_enforcer(&call.state, &self.fleet, credential));
+        }
         Ok(Response::new(v1::ListEnforcersResponse {
-            enforcers,
-            next_page_token,
+            enforcers: page.items,
+            next_page_token: page.next_token,
         }))
     }
 
@@ -111,27 +86,25 @@ impl StatusService for Services {
         &self,
         request: Request<v1::AwaitRevisionRequest>,
     ) -> Reply<v1::AwaitRevisionResponse> {
-        let (_, _, request) = self.admit(request, Role::Viewer).await?;
-        let deadline = Instant::now()
-            + Duration::from_secs(request.timeout_seconds.min(MAX_WAIT_SECONDS).into());
-        let mut changes = self.0.fleet.changes();
+        let (_, request) = self.authorize(request, Role::Viewer).await?;
+        let requirement = Requirement::revision(bitcard_proto::revision(request.revision));
+        let seconds = request.timeout_seconds.min(MAX_WAIT_SECONDS);
+        let deadline = Instant::now() + Duration::from_secs(seconds.into());
+        let mut reports = self.fleet.changes();
         loop {
-            let mut laggards = self.0.fleet.laggards(
-                &self.0.node.state(),
-                bitcard_proto::revision(request.revision),
-                None,
-            );
-            let waiting = laggards
+            let lagging = self.fleet.lagging(&self.node.state(), requirement);
+            // Only those that are catching up are worth waiting for.
+            let behind = lagging
                 .iter()
-                .filter(|laggard| laggard.lag() == v1::Lag::Behind)
+                .filter(|enforcer| enforcer.lag == EnforcerLag::Behind)
                 .count();
-            if waiting == 0 || Instant::now() >= deadline || self.0.stop.is_cancelled() {
-                laggards.truncate(convert::MAX_LAGGARDS);
+            if behind == 0 || Instant::now() >= deadline || self.stop.is_cancelled() {
+                let laggards = convert::laggards(lagging);
                 return Ok(Response::new(v1::AwaitRevisionResponse { laggards }));
             }
             // Each look is a pass over the fleet, so a large one is looked at less often.
-            tokio::time::sleep(Duration::from_micros(20 * waiting as u64)).await;
-            _ = timeout(TICK, changes.changed()).await;
+            sleep(Duration::from_micros(20 * behind as u64)).await;
+            _ = timeout(RECHECK_INTERVAL, reports.changed()).await;
         }
     }
 
@@ -139,52 +112,82 @@ impl StatusService for Services {
         &self,
         request: Request<v1::ListAuditRequest>,
     ) -> Reply<v1::ListAuditResponse> {
-        let (_, _, request) = self.admit(request, Role::Viewer).await?;
-        let first = number_token(&request.page_token)?.unwrap_or(u64::MAX);
-        let found = self.0.read(move |this, _| {
-            let matches = |entry: &AuditEntry| {
-                [&entry.actor, &entry.action, &entry.detail]
-                    .iter()
-                    .any(|text| text.contains(&request.query))
-            };
-            let (mut walk, mut resume) = (this.store.walk(AUDIT, (), first, true), None);
-            let found = walk
-                .by_ref()
-                .take(AUDIT_SEARCH)
-                .filter(|entry| entry.as_ref().map_or(true, matches))
-                .map(|entry| {
-                    let AuditEntry {
-                        number,
-                        at,
-                        actor,
-                        action,
-                        detail,
-                        revision,
-                    } = entry?;
-                    Ok::<_, Error>((
-                        number.to_string(),
-                        v1::AuditEntry {
-                            number,
-                            at: at.0,
-                            actor,
-                            action,
-                            detail,
-                            revision: Some(revision.into()),
-                        },
-                    ))
-                });
-            let (entries, token) = page(request.page_size, found, Message::encoded_len)?;
-            if token.is_empty() {
-                resume = walk
-                    .next()
-                    .transpose()?
-                    .map(|entry| entry.number.to_string());
-            }
-            Ok(v1::ListAuditResponse {
-                entries,
-                next_page_token: resume.unwrap_or(token),
-            })
-        });
-        Ok(Response::new(found.await?))
+        let (_, request) = self.authorize(request, Role::Viewer).await?;
+        let newest = parse_page_token(&request.page_token)?.unwrap_or(u64::MAX);
+        let store = self.store.clone();
+        let page = self
+            .read(move |_| search_audit(&store, newest, &request))
+            .await?;
+        Ok(Response::new(v1::ListAuditResponse {
+            entries: page.items,
+            next_page_token: page.next_token,
+        }))
     }
+}
+
+fn describe_enforcer(state: &State, fleet: &Fleet, credential: &Credential) -> v1::Enforcer {
+    let mut enforcer = v1::Enforcer {
+        name: credential.name.clone(),
+        site: credential.site.clone(),
+        ..Default::default()
+    };
+    let Some(report) = fleet.report_of(&credential.name) else {
+        return enforcer;
+    };
+    let status = report.status;
+    if let Some(held) = status.held {
+        let own = state.meta.revision;
+        enforcer.current = held.revision == own && held.state_hash == state.meta.state_hash;
+        enforcer.revision = Some(held.revision.into());
+        enforcer.state_hash = held.state_hash.to_string();
+        if held.revision.generation == own.generation {
+            enforcer.lag = Some(own.position.saturating_sub(held.revision.position));
+        }
+    }
+    v1::Enforcer {
+        connected: status.connected,
+        epochs: status.epochs,
+        refusal: status.refusal.unwrap_or_default(),
+        disk_error: status.disk_error,
+        unusable: status.unusable,
+        version: report.version,
+        last_heard_at: Some(report.at.0),
+        decisions: report.decisions,
+        snapshots: report.snapshots,
+        ..enforcer
+    }
+}
+
+/// Searches the audit log backwards from an entry. A page may end before it is full, and even be
+/// empty, so that a search that finds little does not hold a thread for long.
+fn search_audit(
+    store: &RocksStore,
+    newest: u64,
+    request: &v1::ListAuditRequest,
+) -> Result<ListPage<v1::AuditEntry>> {
+    let mut page = ListPage::new(request.page_size);
+    let entries = store.scan_from(AUDIT, (), newest, Direction::Reverse);
+    for (searched, entry) in entries.enumerate() {
+        let entry = entry?;
+        let is_match = mentions(&entry, &request.query);
+        if searched == MAX_AUDIT_ENTRIES_SEARCHED || (is_match && page.is_full()) {
+            page.continue_at(entry.number);
+            break;
+        }
+        if is_match {
+            page.push(v1::AuditEntry {
+                number: entry.number,
+                at: entry.at.0,
+                actor: entry.actor,
+                action: entry.action,
+                detail: entry.detail,
+                revision: Some(entry.revision.into()),
+            });
+        }
+    }
+    Ok(page)
+}
+
+fn mentions(entry: &AuditEntry, query: &str) -> bool {
+    entry.actor.contains(query) || entry.action.contains(query) || entry.detail.contains(query)
 }

@@ -1,30 +1,28 @@
-//! The enforcers' stream.
+//! The service that enforcers follow.
 
+use bitcard_machine::records::Role;
 use bitcard_proto::v1::{self, stream_service_server::StreamService};
-use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Streaming};
 
-use super::{Caller, Replies, Reply, Services};
-use crate::{feed::session, machine::access::Role};
+use super::{
+    authentication::caller_of,
+    services::{Reply, ReplyStream, Services},
+};
+use crate::status::to_status;
 
 #[tonic::async_trait]
 impl StreamService for Services {
-    type SubscribeStream = Replies<v1::SubscribeResponse>;
+    type SubscribeStream = ReplyStream<v1::SubscribeResponse>;
 
     async fn subscribe(
         &self,
         request: Request<Streaming<v1::SubscribeRequest>>,
     ) -> Reply<Self::SubscribeStream> {
-        let caller = Caller::of(&request, &[Role::Enforcer])?;
-        self.0.vouched_at()?;
-        let (sender, receiver) = mpsc::channel(2);
-        tokio::spawn(session::run(
-            self.0.clone(),
-            caller,
-            request.into_inner(),
-            sender,
-        ));
-        Ok(Response::new(Box::pin(ReceiverStream::new(receiver))))
+        let enforcer = caller_of(&request, &[Role::Enforcer])?;
+        // A member without a majority refuses at once, so that the enforcer tries another.
+        self.node.confirmed_at().map_err(to_status)?;
+        let messages = self.streams.open(enforcer, request.into_inner());
+        Ok(Response::new(Box::pin(ReceiverStream::new(messages))))
     }
 }

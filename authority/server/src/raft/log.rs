@@ -2,49 +2,49 @@
 
 use std::{
     fmt::Debug,
-    ops::{Bound, RangeBounds},
+    ops::{Bound, Range, RangeBounds},
 };
 
+use bitcard_machine::{
+    records::MemberId,
+    store::{StoreError, StoreExt, Table, Writes},
+};
 use openraft::{
     EntryPayload, LogState, RaftLogReader, Vote,
     storage::{LogFlushed, RaftLogStorage},
 };
 
-use super::{Entry, LogId, Step, StorageError, Types, stored};
-use crate::store::{Durability, Read, Store, StoreError, Table, Writes};
+use super::types::{LogEntry, LogId, Operation, StorageError, TypeConfig, run_storage};
+use crate::store::{Direction, Durability, RocksStore};
 
-const VOTE: Table<Vote<u64>> = Table::local(1);
+const VOTE: Table<Vote<MemberId>> = Table::local(1);
+/// The last entry that is known to be committed.
 const COMMITTED: Table<Option<LogId>> = Table::local(2);
+/// The last entry that was dropped because a snapshot holds it.
 const PURGED: Table<LogId> = Table::local(3);
-/// By index.
-const ENTRIES: Table<Entry> = Table::local(4);
+/// The entries, by index.
+pub(super) const ENTRIES: Table<LogEntry> = Table::local(4);
 
 /// What one call to a follower carries must be sent and synced within a heartbeat.
 const BATCH_BYTES: usize = 256 * 1024;
 
+/// This member's log.
 #[derive(Clone)]
-pub(super) struct LogStore(pub(super) Store);
+pub(super) struct LogStore(pub(super) RocksStore);
 
 impl LogStore {
-    /// A member that led when it stopped must win an election again. That commits an entry of its own, and with it
-    /// everything that it acknowledged and had not yet marked as committed.
-    pub(super) fn resign(&self, member: u64) -> Result<(), StoreError> {
-        let Some(vote) = self
-            .0
-            .get(VOTE, ())?
-            .filter(|vote| vote.leader_id.node_id == member)
-        else {
+    /// Makes a member that led when it stopped win an election again. That commits an entry of its
+    /// own, and with it everything that it acknowledged and had not yet marked as committed.
+    pub(super) fn resign(&self, member: MemberId) -> Result<(), StoreError> {
+        let Some(mut vote) = self.0.get(VOTE, ())? else {
             return Ok(());
         };
+        if vote.leader_id.node_id != member {
+            return Ok(());
+        }
+        vote.committed = false;
         let mut writes = Writes::default();
-        writes.put(
-            VOTE,
-            (),
-            &Vote {
-                committed: false,
-                ..vote
-            },
-        )?;
+        writes.put(VOTE, (), &vote)?;
         self.0.write(writes, Durability::Synced)
     }
 
@@ -54,55 +54,52 @@ impl LogStore {
         fill: impl FnOnce(&mut Writes) -> Result<(), StoreError> + Send + 'static,
     ) -> Result<(), StorageError> {
         let store = self.0.clone();
-        stored(move || {
+        run_storage(move || {
             let mut writes = Writes::default();
-            Ok(fill(&mut writes).and_then(|()| store.write(writes, durability))?)
+            fill(&mut writes)?;
+            Ok(store.write(writes, durability)?)
         })
         .await
     }
 
     async fn read<T: Send + 'static>(
         &self,
-        read: impl FnOnce(&Store) -> Result<T, StoreError> + Send + 'static,
+        read: impl FnOnce(&RocksStore) -> Result<T, StoreError> + Send + 'static,
     ) -> Result<T, StorageError> {
         let store = self.0.clone();
-        stored(move || Ok(read(&store)?)).await
-    }
-
-    async fn entries(
-        &self,
-        start: u64,
-        end: u64,
-        limit: usize,
-    ) -> Result<Vec<Entry>, StorageError> {
-        self.read(move |store| {
-            let (mut entries, mut bytes) = (Vec::new(), 0);
-            for entry in store
-                .walk(ENTRIES, (), start, false)
-                .take(end.saturating_sub(start) as usize)
-            {
-                let entry = entry?;
-                if entry.log_id.index >= end || bytes >= limit {
-                    break;
-                }
-                bytes += size(&entry);
-                entries.push(entry);
-            }
-            Ok(entries)
-        })
-        .await
+        run_storage(move || Ok(read(&store)?)).await
     }
 }
 
-fn size(entry: &Entry) -> usize {
-    let EntryPayload::Normal(proposal) = &entry.payload else {
-        return 0;
-    };
-    proposal.steps.iter().map(Step::size).sum()
+/// Reads the entries at these indexes, and stops early once they add up to `max_bytes`.
+fn read_entries(
+    store: &RocksStore,
+    indexes: Range<u64>,
+    max_bytes: usize,
+) -> Result<Vec<LogEntry>, StoreError> {
+    let count = indexes.end.saturating_sub(indexes.start) as usize;
+    let stored = store.scan_from(ENTRIES, (), indexes.start, Direction::Forward);
+    let mut entries = Vec::new();
+    let mut bytes = 0;
+    for entry in stored.take(count) {
+        let entry = entry?;
+        if entry.log_id.index >= indexes.end || bytes >= max_bytes {
+            break;
+        }
+        if let EntryPayload::Normal(proposal) = &entry.payload {
+            bytes += proposal
+                .operations
+                .iter()
+                .map(Operation::size)
+                .sum::<usize>();
+        }
+        entries.push(entry);
+    }
+    Ok(entries)
 }
 
-impl RaftLogReader<Types> for LogStore {
-    async fn try_get_log_entries<R>(&mut self, range: R) -> Result<Vec<Entry>, StorageError>
+impl RaftLogReader<TypeConfig> for LogStore {
+    async fn try_get_log_entries<R>(&mut self, range: R) -> Result<Vec<LogEntry>, StorageError>
     where
         R: RangeBounds<u64> + Clone + Debug + Send,
     {
@@ -116,28 +113,34 @@ impl RaftLogReader<Types> for LogStore {
             Bound::Excluded(&end) => end,
             Bound::Unbounded => u64::MAX,
         };
-        self.entries(start, end, usize::MAX).await
+        self.read(move |store| read_entries(store, start..end, usize::MAX))
+            .await
     }
 
     async fn limited_get_log_entries(
         &mut self,
         start: u64,
         end: u64,
-    ) -> Result<Vec<Entry>, StorageError> {
-        self.entries(start, end, BATCH_BYTES).await
+    ) -> Result<Vec<LogEntry>, StorageError> {
+        self.read(move |store| read_entries(store, start..end, BATCH_BYTES))
+            .await
     }
 }
 
-impl RaftLogStorage<Types> for LogStore {
+impl RaftLogStorage<TypeConfig> for LogStore {
     type LogReader = Self;
 
-    async fn get_log_state(&mut self) -> Result<LogState<Types>, StorageError> {
+    async fn get_log_state(&mut self) -> Result<LogState<TypeConfig>, StorageError> {
         self.read(|store| {
             let last_purged_log_id = store.get(PURGED, ())?;
-            let last = store.walk(ENTRIES, (), u64::MAX, true).next().transpose()?;
+            let mut newest_first = store.scan_from(ENTRIES, (), u64::MAX, Direction::Reverse);
+            let last_log_id = match newest_first.next() {
+                Some(entry) => Some(entry?.log_id),
+                None => last_purged_log_id,
+            };
             Ok(LogState {
                 last_purged_log_id,
-                last_log_id: last.map(|entry| entry.log_id).or(last_purged_log_id),
+                last_log_id,
             })
         })
         .await
@@ -147,14 +150,14 @@ impl RaftLogStorage<Types> for LogStore {
         self.clone()
     }
 
-    async fn save_vote(&mut self, &vote: &Vote<u64>) -> Result<(), StorageError> {
+    async fn save_vote(&mut self, &vote: &Vote<MemberId>) -> Result<(), StorageError> {
         self.write(Durability::Synced, move |writes| {
             writes.put(VOTE, (), &vote)
         })
         .await
     }
 
-    async fn read_vote(&mut self) -> Result<Option<Vote<u64>>, StorageError> {
+    async fn read_vote(&mut self) -> Result<Option<Vote<MemberId>>, StorageError> {
         self.read(|store| store.get(VOTE, ())).await
     }
 
@@ -173,21 +176,22 @@ impl RaftLogStorage<Types> for LogStore {
     async fn append<I>(
         &mut self,
         entries: I,
-        flushed: LogFlushed<Types>,
+        flushed: LogFlushed<TypeConfig>,
     ) -> Result<(), StorageError>
     where
-        I: IntoIterator<Item = Entry> + Send,
+        I: IntoIterator<Item = LogEntry> + Send,
         I::IntoIter: Send,
     {
         let entries: Vec<_> = entries.into_iter().collect();
-        let put = move |writes: &mut Writes| {
-            entries
-                .iter()
-                .try_for_each(|one| writes.put(ENTRIES, one.log_id.index, one))
-        };
-        self.write(Durability::Synced, put)
-            .await
-            .map(|()| flushed.log_io_completed(Ok(())))
+        self.write(Durability::Synced, move |writes| {
+            for entry in &entries {
+                writes.put(ENTRIES, entry.log_id.index, entry)?;
+            }
+            Ok(())
+        })
+        .await?;
+        flushed.log_io_completed(Ok(()));
+        Ok(())
     }
 
     async fn truncate(&mut self, from: LogId) -> Result<(), StorageError> {

@@ -1,89 +1,110 @@
-//! The leader brings Raft's voters into line with the members that are enrolled.
+//! Raft's voters follow the members that the state lists.
+//!
+//! A member is enrolled or removed by a command, like any other change. The leader then adds a new
+//! member as a learner, and lets it vote once it has caught up. It takes the vote from a removed
+//! member, and then drops it.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     time::Duration,
 };
 
-use openraft::{BasicNode, ChangeMembers};
+use bitcard_machine::records::MemberId;
+use openraft::{BasicNode, ChangeMembers, RaftMetrics};
+use tokio::time::{sleep, timeout};
 
-use super::Node;
+use super::node::Node;
 
 const INTERVAL: Duration = Duration::from_millis(200);
+const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
 /// A member votes once it is within this many entries of the leader.
 const CAUGHT_UP: u64 = 100;
+/// A removed member that has lost its majority stops waiting to hear that it no longer votes, once
+/// it has run for this long.
+const REMOVED_PATIENCE: Duration = Duration::from_secs(30);
 
-/// Runs for as long as the member does.
-pub(crate) async fn reconcile(node: &Node) {
+/// While this member leads, brings the voters into line. It runs for as long as the member does.
+pub(crate) async fn reconcile_voters(node: &Node) {
     loop {
-        if let Some(change) = node.is_leader().then(|| next_change(node)).flatten() {
-            let changed = tokio::time::timeout(
-                Duration::from_secs(10),
-                node.raft.change_membership(change, false),
-            );
-            if let Ok(Err(error)) = changed.await {
+        if node.is_leader()
+            && let Some(change) = next_change(node)
+        {
+            let changing = node.raft.change_membership(change, false);
+            if let Ok(Err(error)) = timeout(CHANGE_TIMEOUT, changing).await {
                 tracing::debug!(%error, "the change of members must wait");
             }
         }
-        tokio::time::sleep(INTERVAL).await;
+        sleep(INTERVAL).await;
     }
 }
 
-/// Resolves once this member has been removed and is no longer needed for a majority.
-pub(crate) async fn removed(node: &Node) {
+/// Resolves once this member has been removed, and is no longer needed for a majority.
+pub(crate) async fn until_removed(node: &Node) {
     loop {
-        let (state, votes) = (
-            node.state(),
-            node.raft
-                .metrics()
-                .borrow()
-                .membership_config
-                .voter_ids()
-                .any(|id| id == node.id),
-        );
-        let dropped =
-            node.id <= state.meta.last_member && !state.meta.members.contains_key(&node.id);
-        tokio::time::sleep(5 * INTERVAL).await;
-        if dropped
-            && (!votes || node.vouched_at().is_none() && node.uptime() > Duration::from_secs(30))
-        {
+        let is_removed = is_removed(node);
+        let votes = is_voter(&node.raft.metrics().borrow(), node.id);
+        sleep(5 * INTERVAL).await;
+        let is_cut_off = !node.has_quorum() && node.uptime() > REMOVED_PATIENCE;
+        if is_removed && (!votes || is_cut_off) {
             return;
         }
     }
 }
 
-fn next_change(node: &Node) -> Option<ChangeMembers<u64, BasicNode>> {
-    let (state, metrics) = (node.state(), node.raft.metrics().borrow().clone());
-    let (enrolled, membership) = (&state.meta.members, metrics.membership_config.membership());
-    let differs = |(id, address): &(&u64, &std::sync::Arc<str>)| {
-        membership
-            .get_node(id)
-            .is_none_or(|node| node.addr != ***address)
-    };
-    let new: BTreeMap<_, _> = enrolled
-        .iter()
-        .filter(differs)
-        .map(|(&id, address)| (id, BasicNode::new(address)))
-        .collect();
-    if !new.is_empty() {
-        return Some(ChangeMembers::SetNodes(new));
+/// A member that has just joined is not listed either, but its id is past all that its state knows.
+fn is_removed(node: &Node) -> bool {
+    let meta = &node.state().meta;
+    node.id <= meta.last_member && !meta.members.contains_key(&node.id)
+}
+
+fn next_change(node: &Node) -> Option<ChangeMembers<MemberId, BasicNode>> {
+    let state = node.state();
+    let enrolled = &state.meta.members;
+    let metrics = node.raft.metrics().borrow().clone();
+    let membership = metrics.membership_config.membership();
+
+    let mut new_or_moved = BTreeMap::new();
+    for (&id, address) in enrolled {
+        let wanted = BasicNode::new(address);
+        if membership.get_node(&id) != Some(&wanted) {
+            new_or_moved.insert(id, wanted);
+        }
     }
-    let gone: BTreeSet<_> = membership
+    if !new_or_moved.is_empty() {
+        return Some(ChangeMembers::SetNodes(new_or_moved));
+    }
+
+    let removed: BTreeSet<_> = membership
         .learner_ids()
         .filter(|id| !enrolled.contains_key(id))
         .collect();
-    if !gone.is_empty() {
-        return Some(ChangeMembers::RemoveNodes(gone));
+    if !removed.is_empty() {
+        return Some(ChangeMembers::RemoveNodes(removed));
     }
-    let matched = |id: &u64| metrics.replication.as_ref()?.get(id).copied()?;
-    let ready = |id: &u64| {
-        matched(id).is_some_and(|log| Some(log.index + CAUGHT_UP) >= metrics.last_log_index)
-    };
+
     let voters: BTreeSet<_> = enrolled
         .keys()
         .copied()
-        .filter(|id| ready(id) || membership.voter_ids().any(|v| v == *id))
+        .filter(|&id| is_voter(&metrics, id) || has_caught_up(&metrics, id))
         .collect();
-    let settled = voters.is_empty() || membership.get_joint_config().iter().eq([&voters]);
-    (!settled).then_some(ChangeMembers::ReplaceAllVoters(voters))
+    if voters.is_empty() || membership.get_joint_config().iter().eq([&voters]) {
+        return None;
+    }
+    Some(ChangeMembers::ReplaceAllVoters(voters))
+}
+
+fn is_voter(metrics: &RaftMetrics<MemberId, BasicNode>, id: MemberId) -> bool {
+    metrics
+        .membership_config
+        .voter_ids()
+        .any(|voter| voter == id)
+}
+
+fn has_caught_up(metrics: &RaftMetrics<MemberId, BasicNode>, id: MemberId) -> bool {
+    if let Some(replication) = &metrics.replication
+        && let Some(Some(matched)) = replication.get(&id)
+    {
+        return Some(matched.index + CAUGHT_UP) >= metrics.last_log_index;
+    }
+    false
 }

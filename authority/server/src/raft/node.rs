@@ -1,4 +1,5 @@
-//! This member of the cluster: who leads, whether a majority is in touch, and reads that miss no acknowledged change.
+//! This member of the cluster: who leads, whether a majority is in touch, submitting commands, and
+//! reads that miss no acknowledged change.
 
 use std::{
     path::PathBuf,
@@ -7,167 +8,251 @@ use std::{
 };
 
 use bitcard_common::Timestamp;
-use openraft::{Config, Raft, ServerState, SnapshotPolicy};
+use bitcard_machine::{
+    AUTHORITY, Applied, Command, Envelope, Error, Result, State, records::MemberId, store::encode,
+};
+use openraft::{Raft, ServerState, SnapshotPolicy};
 use tokio::{sync::watch, time::sleep};
 
 use super::{
-    Types,
     log::LogStore,
-    peers::{Call, Peer, Peers},
-    proposer::Proposer,
+    peers::{Peer, PeerCall, Peers},
+    queue::CommandQueue,
     state_machine::StateMachine,
+    types::{Committed, Proposal, TypeConfig},
 };
-use crate::{
-    error::{Error, Result, blocking},
-    machine::State,
-    store::Store,
-};
+use crate::{blocking::run_blocking, store::RocksStore};
 
-/// How long after its last word from a majority a member still vouches for its state. An election fits in it.
-const VOUCH_LIMIT: Duration = Duration::from_secs(4);
-const WITNESS_INTERVAL: Duration = Duration::from_millis(250);
-const RETRY: Duration = Duration::from_millis(40);
+/// How long after its last word from a majority a member still counts as in touch. An election fits
+/// in it.
+const CONFIRMATION_LIFETIME: Duration = Duration::from_secs(4);
+/// A member that has just started waits this long for a majority before it gives up on a request.
+const START_ALLOWANCE: Duration = Duration::from_secs(8);
+/// How often a member that is in touch with a majority checks that it still is.
+pub(super) const CONFIRMATION_INTERVAL: Duration = Duration::from_millis(250);
+/// The pause after an attempt to reach the leader has failed.
+pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(40);
 
+/// A moment at which this member knew that it held everything committed.
+#[derive(Clone, Copy)]
+pub(super) struct Confirmation {
+    pub(super) instant: Instant,
+    pub(super) time: Timestamp,
+}
+
+/// This member's part in replication.
 pub(crate) struct Node {
-    pub(crate) id: u64,
-    pub(crate) raft: Raft<Types>,
+    pub(crate) id: MemberId,
+    pub(crate) raft: Raft<TypeConfig>,
     pub(crate) peers: Peers,
-    pub(super) proposer: Proposer,
-    state: watch::Receiver<Arc<State>>,
+    pub(super) queue: CommandQueue,
+    /// The latest confirmation, which [`confirm_quorum`](super::confirm_quorum) renews.
+    pub(super) confirmation: watch::Sender<Option<Confirmation>>,
+    states: watch::Receiver<Arc<State>>,
     started: Instant,
-    /// When this member last knew that it held everything committed.
-    confirmed: watch::Sender<Option<(Instant, Timestamp)>>,
 }
 
 impl Node {
+    /// Loads the state and starts Raft. Snapshots go in the folder `scratch`.
     pub(crate) async fn start(
-        id: u64,
-        store: Store,
+        id: MemberId,
+        store: RocksStore,
         scratch: PathBuf,
         peers: Peers,
     ) -> Result<Self> {
-        let config = Config {
-            // It is also the time that a follower has to append, so it must allow for a slow disk.
-            heartbeat_interval: 200,
-            // A follower stands once the longest and then its own timeout have passed: after 1.2 to 1.5 s.
-            election_timeout_min: 450,
-            election_timeout_max: 750,
-            snapshot_policy: SnapshotPolicy::LogsSinceLast(4000),
-            max_in_snapshot_log_to_keep: 1000,
-            ..Config::default()
-        };
         let log = LogStore(store.clone());
-        let (log, machine) = blocking(move || {
-            Ok((
-                log.resign(id).map(|()| log)?,
-                StateMachine::open(store, scratch)?,
-            ))
+        let machine = run_blocking(move || {
+            LogStore(store.clone()).resign(id)?;
+            StateMachine::open(store, scratch)
         })
         .await?;
-        let state = machine.subscribe();
-        let config = Arc::new(config.validate().map_err(Error::fault)?);
-        let raft = Raft::new(id, config, peers.clone(), log, machine)
+        let states = machine.subscribe();
+        let raft = Raft::new(id, raft_config()?, peers.clone(), log, machine)
             .await
             .map_err(Error::fault)?;
-        if raft
+
+        // A lone member need not wait for its election timeout.
+        let is_only_voter = raft
             .with_raft_state(move |state| state.membership_state.effective().voter_ids().eq([id]))
-            .await
-            == Ok(true)
-        {
+            .await;
+        if is_only_voter == Ok(true) {
             raft.trigger().elect().await.map_err(Error::fault)?;
         }
-        let (proposer, confirmed) = (Proposer::new(), watch::Sender::new(None));
         Ok(Self {
             id,
             raft,
             peers,
-            proposer,
-            state,
+            queue: CommandQueue::new(),
+            confirmation: watch::Sender::new(None),
+            states,
             started: Instant::now(),
-            confirmed,
         })
     }
 
     /// What this member has applied. It can be a moment behind the leader.
     pub(crate) fn state(&self) -> Arc<State> {
-        self.state.borrow().clone()
+        self.states.borrow().clone()
     }
 
-    pub(crate) fn changes(&self) -> watch::Receiver<Arc<State>> {
-        self.state.clone()
-    }
-
-    pub(crate) fn uptime(&self) -> Duration {
-        self.started.elapsed()
-    }
-
-    pub(crate) fn is_leader(&self) -> bool {
-        self.raft.metrics().borrow().state == ServerState::Leader && self.vouched_at().is_some()
-    }
-
-    pub(crate) fn is_alone(&self) -> bool {
-        let metrics = self.raft.metrics();
-        let metrics = metrics.borrow();
-        metrics.state == ServerState::Leader && metrics.membership_config.voter_ids().eq([self.id])
-    }
-
-    /// When the state was last known to be current. `None` on a member that has lost its majority.
-    pub(crate) fn vouched_at(&self) -> Option<Timestamp> {
-        let (at, time) = (*self.confirmed.borrow())?;
-        if self.is_alone() {
-            Some(bitcard_support::now())
-        } else {
-            (at.elapsed() < VOUCH_LIMIT).then_some(time)
-        }
+    /// A receiver of each state that this member comes to.
+    pub(crate) fn watch_state(&self) -> watch::Receiver<Arc<State>> {
+        self.states.clone()
     }
 
     /// The state once it holds every change that was acknowledged before this call.
-    pub(crate) async fn current(&self) -> Result<Arc<State>> {
-        if self.is_alone() && self.confirmed.borrow().is_some() {
+    pub(crate) async fn current_state(&self) -> Result<Arc<State>> {
+        if self.leads_alone() && self.confirmation.borrow().is_some() {
             return Ok(self.state());
         }
-        self.applied(self.persist(|| self.read_index()).await?)
-            .await
+        let index = self.retry(|| self.read_index()).await?;
+        self.wait_until_applied(index).await
     }
 
-    pub(super) async fn applied(&self, index: u64) -> Result<Arc<State>> {
-        let mut changes = self.changes();
-        tokio::select! {
-            biased;
-            state = changes.wait_for(|state| state.applied >= index) => state.map(|it| it.clone()).map_err(|_| Error::stopping()),
-            error = self.majority_lost() => Err(error),
+    /// Submits a command. Returns once it is durable on a majority, and applied on this member.
+    pub(crate) async fn submit(&self, actor: &str, command: Command) -> Result<Applied> {
+        let may_be_huge = matches!(command, Command::Import(_) | Command::AddEpoch(_));
+        let envelope = Envelope {
+            at: bitcard_support::now(),
+            actor: actor.into(),
+            command,
+        };
+        let encoded = if may_be_huge {
+            run_blocking(move || Ok(encode(&envelope)?)).await?
+        } else {
+            encode(&envelope)?
+        };
+        self.queue.submit(encoded.into()).await
+    }
+
+    /// Submits a command of the authority's own. If it has become stale, it was not needed.
+    pub(crate) async fn submit_unless_stale(&self, command: Command) -> Result<()> {
+        match self.submit(AUTHORITY, command).await {
+            Ok(_) | Err(Error::Stale) => Ok(()),
+            Err(error) => Err(error),
         }
     }
 
-    /// Repeats an attempt, through changes of leader, until it succeeds or the majority is gone.
-    pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
-        &self,
-        attempt: impl Fn() -> F,
-    ) -> Result<T> {
+    /// Whether this member leads, and is in touch with a majority.
+    pub(crate) fn is_leader(&self) -> bool {
+        let state = self.raft.metrics().borrow().state;
+        state == ServerState::Leader && self.has_quorum()
+    }
+
+    /// Whether this member is in touch with a majority.
+    pub(crate) fn has_quorum(&self) -> bool {
+        self.confirmed_at().is_ok()
+    }
+
+    /// When the state was last known to be current. A member that has lost its majority cannot say.
+    pub(crate) fn confirmed_at(&self) -> Result<Timestamp> {
+        let confirmation = *self.confirmation.borrow();
+        match confirmation {
+            Some(_) if self.leads_alone() => Ok(bitcard_support::now()),
+            Some(last) if last.instant.elapsed() < CONFIRMATION_LIFETIME => Ok(last.time),
+            _ => Err(Error::Unavailable(
+                "this member is not in touch with a majority".into(),
+            )),
+        }
+    }
+
+    /// Commits a proposal, if this member leads.
+    pub(crate) async fn commit_as_leader(&self, proposal: Proposal) -> Result<Committed> {
+        let written = self.raft.client_write(proposal).await;
+        let written = written.map_err(|error| Error::Unavailable(error.to_string()))?;
+        Ok(Committed {
+            index: written.log_id.index,
+            answers: written.data,
+        })
+    }
+
+    /// The index that a read must wait for, if this member leads and a majority agrees that it does.
+    pub(crate) async fn read_index_as_leader(&self) -> Result<u64> {
+        let ids = self.raft.get_read_log_id().await;
+        let (read, _applied) = ids.map_err(|error| Error::Unavailable(error.to_string()))?;
+        Ok(read.map_or(0, |id| id.index))
+    }
+
+    /// Resolves, with the cause, if replication stops. Mostly the disk is full or failing.
+    pub(crate) async fn until_failed(&self) -> String {
+        let mut metrics = self.raft.metrics();
+        let stopped = metrics.wait_for(|now| now.running_state.is_err()).await;
+        if let Ok(metrics) = stopped
+            && let Err(cause) = &metrics.running_state
+        {
+            return cause.to_string();
+        }
+        "replication stopped".into()
+    }
+
+    pub(super) fn uptime(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    /// The leader, or `None` when that is this member.
+    pub(super) fn remote_leader(&self) -> Result<Option<Peer>> {
+        let metrics = self.raft.server_metrics();
+        let metrics = metrics.borrow();
+        let Some(leader) = metrics.current_leader else {
+            return Err(Error::Unavailable("there is no leader".into()));
+        };
+        if leader == self.id {
+            return Ok(None);
+        }
+        let node = metrics.membership_config.membership().get_node(&leader);
+        Ok(node.map(|node| self.peers.peer(leader, &node.addr)))
+    }
+
+    /// Asks the leader for the index that a read must wait for.
+    pub(super) async fn read_index(&self) -> Result<u64> {
+        match self.remote_leader()? {
+            Some(leader) => leader.call_briefly(&PeerCall::ReadIndex).await,
+            None => self.read_index_as_leader().await,
+        }
+    }
+
+    /// Waits until this member has applied an entry, or has lost its majority.
+    pub(super) async fn wait_until_applied(&self, index: u64) -> Result<Arc<State>> {
+        let mut states = self.watch_state();
+        tokio::select! {
+            biased;
+            reached = states.wait_for(|state| state.applied >= index) => match reached {
+                Ok(state) => Ok(state.clone()),
+                Err(_) => Err(Error::stopping()),
+            },
+            error = self.until_quorum_is_lost() => Err(error),
+        }
+    }
+
+    /// Repeats an attempt until it succeeds or the majority is gone. An attempt is given up when the
+    /// leader changes, because the old one may never answer.
+    pub(super) async fn retry<T, F>(&self, attempt: impl Fn() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
         let mut metrics = self.raft.server_metrics();
         loop {
             let leader = metrics.borrow().current_leader;
-            let replaced = async {
-                metrics
-                    .wait_for(|now| now.current_leader != leader)
-                    .await
-                    .is_ok()
+            let leader_changes = async {
+                match metrics.wait_for(|now| now.current_leader != leader).await {
+                    Ok(_) => Ok(()),
+                    Err(_) => Err(Error::stopping()),
+                }
             };
             tokio::select! {
                 biased;
-                error = self.majority_lost() => return Err(error),
+                error = self.until_quorum_is_lost() => return Err(error),
                 outcome = attempt() => match outcome {
                     Ok(value) => return Ok(value),
-                    Err(_) => sleep(RETRY).await,
+                    Err(_) => sleep(RETRY_PAUSE).await,
                 },
-                running = replaced => if !running { return Err(Error::stopping()) },
+                changed = leader_changes => changed?,
             }
         }
     }
 
-    async fn majority_lost(&self) -> Error {
-        while self.vouched_at().is_some() || self.uptime() < 2 * VOUCH_LIMIT {
-            sleep(WITNESS_INTERVAL).await;
+    async fn until_quorum_is_lost(&self) -> Error {
+        while self.has_quorum() || self.uptime() < START_ALLOWANCE {
+            sleep(CONFIRMATION_INTERVAL).await;
         }
         Error::Unavailable(format!(
             "member {} is not in touch with a majority of the authority",
@@ -175,107 +260,24 @@ impl Node {
         ))
     }
 
-    /// `None` when this member leads.
-    pub(super) fn leader(&self) -> Result<Option<Peer>> {
-        let metrics = self.raft.server_metrics();
+    fn leads_alone(&self) -> bool {
+        let metrics = self.raft.metrics();
         let metrics = metrics.borrow();
-        let id = metrics
-            .current_leader
-            .ok_or_else(|| Error::Unavailable("there is no leader".into()))?;
-        let node = metrics
-            .membership_config
-            .membership()
-            .get_node(&id)
-            .filter(|_| id != self.id);
-        Ok(node.map(|node| self.peers.at(id, &node.addr)))
+        metrics.state == ServerState::Leader && metrics.membership_config.voter_ids().eq([self.id])
     }
+}
 
-    async fn read_index(&self) -> Result<u64> {
-        match self.leader()? {
-            Some(leader) => {
-                leader
-                    .call_within(Duration::from_secs(1), &Call::ReadIndex)
-                    .await
-            }
-            None => self.read_index_as_leader().await,
-        }
-    }
-
-    pub(crate) async fn read_index_as_leader(&self) -> Result<u64> {
-        let (read, _) = self
-            .raft
-            .get_read_log_id()
-            .await
-            .map_err(|error| Error::Unavailable(error.to_string()))?;
-        Ok(read.map_or(0, |id| id.index))
-    }
-
-    /// Keeps asking whether this member is current. It runs for as long as the member does.
-    pub(crate) async fn witness(&self) {
-        loop {
-            let (asked, first) = (
-                (Instant::now(), bitcard_support::now()),
-                self.confirmed.borrow().is_none(),
-            );
-            if let Ok(Ok(index)) =
-                tokio::time::timeout(Duration::from_secs(1), self.read_index()).await
-            {
-                // Holding the entries is enough once it runs: a large import takes a while to apply.
-                let held = async {
-                    match first {
-                        true => {
-                            _ = self
-                                .changes()
-                                .wait_for(|state| state.applied >= index && state.is_founded())
-                                .await
-                        }
-                        false => {
-                            _ = self
-                                .raft
-                                .metrics()
-                                .wait_for(|now| now.last_log_index >= Some(index))
-                                .await
-                        }
-                    }
-                };
-                if tokio::time::timeout(Duration::from_secs(1), held)
-                    .await
-                    .is_ok()
-                {
-                    self.confirmed.send_replace(Some(asked));
-                }
-            }
-            sleep(if self.vouched_at().is_some() {
-                WITNESS_INTERVAL
-            } else {
-                RETRY
-            })
-            .await;
-        }
-    }
-
-    /// Logs each change of leader. It runs for as long as the member does.
-    pub(crate) async fn report_leaders(&self) {
-        let (mut metrics, mut known) = (self.raft.server_metrics(), None);
-        while let Ok(leader) = metrics
-            .wait_for(|now| now.current_leader != known)
-            .await
-            .map(|now| now.current_leader)
-        {
-            known = leader;
-            leader.inspect(|leader| tracing::info!(leader, "a member was elected"));
-        }
-    }
-
-    /// Resolves, with the cause, if replication stops: mostly because the disk is full or failing.
-    pub(crate) async fn failed(&self) -> String {
-        let mut metrics = self.raft.metrics();
-        let now = metrics
-            .wait_for(|now| now.running_state.is_err())
-            .await
-            .ok();
-        now.as_ref()
-            .and_then(|now| now.running_state.as_ref().err())
-            .map_or_else(|| "replication stopped".into(), ToString::to_string)
-    }
+fn raft_config() -> Result<Arc<openraft::Config>> {
+    let config = openraft::Config {
+        // This is also the time that a follower has to append, so it must allow for a slow disk.
+        heartbeat_interval: 200,
+        // A follower stands for election once the longest timeout and then its own have passed,
+        // which is after 1.2 to 1.5 s.
+        election_timeout_min: 450,
+        election_timeout_max: 750,
+        snapshot_policy: SnapshotPolicy::LogsSinceLast(4000),
+        max_in_snapshot_log_to_keep: 1000,
+        ..openraft::Config::default()
+    };
+    Ok(Arc::new(config.validate().map_err(Error::fault)?))
 }

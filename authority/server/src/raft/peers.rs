@@ -2,6 +2,12 @@
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
+use bitcard_common::{Revision, policy::StateHash};
+use bitcard_machine::{
+    Error, Result, State,
+    records::MemberId,
+    store::{decode, encode},
+};
 use bitcard_proto::v1::{self, peer_service_client::PeerServiceClient};
 use bitcard_support::client::{Connection, Context};
 use openraft::{
@@ -13,34 +19,56 @@ use openraft::{
     },
 };
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 use tokio::sync::Mutex;
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 
-use super::{Proposal, SnapshotMeta, Types, stream_archive};
-use crate::{
-    error::{Error, Result},
-    feed::fleet::Heard,
-    store::{decode, encode},
-};
+use super::types::{Proposal, SnapshotMeta, TypeConfig};
+use crate::{fleet::StreamReport, store::stream_archive};
 
-/// What one member asks of another.
+/// What one member asks of another. Members of different releases meet during an upgrade, so the
+/// calls and their answers keep their shape.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Call {
-    Append(AppendEntriesRequest<Types>),
-    Vote(VoteRequest<u64>),
-    /// To the leader. The answer comes with the entry's index.
+pub(crate) enum PeerCall {
+    Append(AppendEntriesRequest<TypeConfig>),
+    Vote(VoteRequest<MemberId>),
+    /// Asks the leader to commit a proposal.
     Propose(Proposal),
-    /// To the leader: the index that a read must wait for.
+    /// Asks the leader for the index that a read must wait for.
     ReadIndex,
-    /// What this member's enforcers have reported.
-    Gossip(Vec<Heard>),
-    /// The revision, the state hash and the count of commands.
+    /// Passes on what this member's enforcers have reported.
+    Gossip(Vec<StreamReport>),
+    /// Asks for the member's [`MemberProgress`].
     Describe,
 }
 
-pub(crate) type SnapshotHeader = (Vote<u64>, SnapshotMeta);
+/// How far a member has come.
+#[derive(Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct MemberProgress {
+    pub(crate) revision: Revision,
+    pub(crate) state_hash: StateHash,
+    /// How many commands it has accepted.
+    pub(crate) commands: u64,
+}
 
-/// One lazy connection to each address.
+impl MemberProgress {
+    pub(crate) fn of(state: &State) -> Self {
+        Self {
+            revision: state.meta.revision,
+            state_hash: state.meta.state_hash,
+            commands: state.meta.commands,
+        }
+    }
+}
+
+/// What comes before the archive when the leader sends a snapshot.
+#[derive(Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct SnapshotHeader {
+    pub(crate) vote: Vote<MemberId>,
+    pub(crate) meta: SnapshotMeta,
+}
+
+/// The connections to the other members: one to each address, made when it is first used.
 #[derive(Clone)]
 pub(crate) struct Peers {
     /// The peer token and the certificates to trust.
@@ -56,104 +84,90 @@ impl Peers {
         }
     }
 
-    pub(crate) fn at(&self, member: u64, address: &str) -> Peer {
+    /// The member that should be at this address.
+    pub(crate) fn peer(&self, member: MemberId, address: &str) -> Peer {
         Peer {
             peers: self.clone(),
             member,
             address: address.into(),
         }
     }
+
+    async fn client(&self, address: &str) -> Result<PeerServiceClient<Connection>> {
+        let mut clients = self.clients.lock().await;
+        if let Some(client) = clients.get(address) {
+            return Ok(client.clone());
+        }
+        let connection = self.context.connect_lazily(address);
+        let client = PeerServiceClient::new(connection.map_err(Error::invalid)?);
+        clients.insert(address.into(), client.clone());
+        Ok(client)
+    }
 }
 
+/// Another member.
 pub(crate) struct Peer {
     peers: Peers,
-    member: u64,
+    member: MemberId,
     address: String,
 }
 
 impl Peer {
-    pub(crate) async fn call<T: DeserializeOwned>(&self, call: &Call) -> Result<T> {
+    /// Makes a call, and waits for its answer for as long as that takes.
+    pub(super) async fn call<T: DeserializeOwned>(&self, call: &PeerCall) -> Result<T> {
         let request = v1::CallRequest {
             to: self.member,
             body: encode(call)?.into(),
         };
-        let response = self
-            .client()
-            .await?
-            .call(request)
-            .await
-            .map_err(|status| self.unreachable(&status))?;
-        Ok(decode(&response.into_inner().body)?)
-    }
-
-    pub(crate) async fn call_within<T: DeserializeOwned>(
-        &self,
-        limit: Duration,
-        call: &Call,
-    ) -> Result<T> {
-        let late = |_| Error::Unavailable(format!("member {} did not answer in time", self.member));
-        tokio::time::timeout(limit, self.call(call))
-            .await
-            .map_err(late)?
-    }
-
-    async fn client(&self) -> Result<PeerServiceClient<Connection>> {
-        let mut clients = self.peers.clients.lock().await;
-        if let Some(client) = clients.get(&self.address) {
-            return Ok(client.clone());
+        let mut client = self.peers.client(&self.address).await?;
+        match client.call(request).await {
+            Ok(response) => Ok(decode(&response.into_inner().body)?),
+            Err(status) => Err(self.unavailable(&status)),
         }
-        let client = PeerServiceClient::new(
-            self.peers
-                .context
-                .connect_lazily(&self.address)
-                .map_err(Error::invalid)?,
-        );
-        clients.insert(self.address.clone(), client.clone());
-        Ok(client)
     }
 
-    fn unreachable(&self, status: &tonic::Status) -> Error {
-        Error::Unavailable(format!(
-            "member {} at {}: {}",
-            self.member,
-            self.address,
-            status.message()
-        ))
+    /// Makes a call whose answer is of use only if it comes within a second.
+    pub(crate) async fn call_briefly<T: DeserializeOwned>(&self, call: &PeerCall) -> Result<T> {
+        match tokio::time::timeout(Duration::from_secs(1), self.call(call)).await {
+            Ok(answer) => answer,
+            Err(_) => Err(Error::Unavailable(format!(
+                "member {} did not answer in time",
+                self.member
+            ))),
+        }
     }
 
     async fn send_snapshot(
         &self,
-        vote: Vote<u64>,
-        snapshot: Snapshot<Types>,
-    ) -> Result<SnapshotResponse<u64>> {
-        let header: SnapshotHeader = (vote, snapshot.meta);
-        let first = v1::InstallSnapshotRequest {
+        vote: Vote<MemberId>,
+        Snapshot { meta, snapshot }: Snapshot<TypeConfig>,
+    ) -> Result<SnapshotResponse<MemberId>> {
+        let header = v1::InstallSnapshotRequest {
             to: self.member,
-            header: encode(&header)?.into(),
+            header: encode(&SnapshotHeader { vote, meta })?.into(),
             ..Default::default()
         };
         // A piece that cannot be read cuts the archive short, which the receiver refuses.
-        let pieces = ReceiverStream::new(stream_archive(
-            snapshot.snapshot.store().clone(),
-            Some(*snapshot.snapshot),
-        ));
-        let rest = pieces
+        let pieces = ReceiverStream::new(stream_archive(*snapshot))
             .map_while(Result::ok)
             .map(|data| v1::InstallSnapshotRequest {
                 data,
                 ..Default::default()
             });
-        let response = self
-            .client()
-            .await?
-            .install_snapshot(tokio_stream::once(first).chain(rest))
-            .await;
-        Ok(decode(
-            &response
-                .map_err(|status| self.unreachable(&status))?
-                .into_inner()
-                .body,
-        )?)
+        let messages = tokio_stream::once(header).chain(pieces);
+        let mut client = self.peers.client(&self.address).await?;
+        match client.install_snapshot(messages).await {
+            Ok(response) => Ok(decode(&response.into_inner().body)?),
+            Err(status) => Err(self.unavailable(&status)),
+        }
+    }
+
+    fn unavailable(&self, status: &tonic::Status) -> Error {
+        let cause = status.message();
+        Error::Unavailable(format!(
+            "member {} at {}: {cause}",
+            self.member, self.address
+        ))
     }
 }
 
@@ -161,50 +175,49 @@ fn unreachable(error: Error) -> Unreachable {
     Unreachable::new(&AnyError::error(error))
 }
 
-impl RaftNetworkFactory<Types> for Peers {
+impl RaftNetworkFactory<TypeConfig> for Peers {
     type Network = Peer;
 
-    async fn new_client(&mut self, member: u64, node: &BasicNode) -> Peer {
-        self.at(member, &node.addr)
+    async fn new_client(&mut self, member: MemberId, node: &BasicNode) -> Peer {
+        self.peer(member, &node.addr)
     }
 }
 
-type Failure = RPCError<u64, BasicNode, RaftError<u64>>;
+type CallError = RPCError<MemberId, BasicNode, RaftError<MemberId>>;
 
-impl RaftNetwork<Types> for Peer {
+impl RaftNetwork<TypeConfig> for Peer {
     async fn append_entries(
         &mut self,
-        request: AppendEntriesRequest<Types>,
+        request: AppendEntriesRequest<TypeConfig>,
         _: RPCOption,
-    ) -> Result<AppendEntriesResponse<u64>, Failure> {
-        Ok(self
-            .call(&Call::Append(request))
-            .await
-            .map_err(unreachable)?)
+    ) -> Result<AppendEntriesResponse<MemberId>, CallError> {
+        let call = PeerCall::Append(request);
+        Ok(self.call(&call).await.map_err(unreachable)?)
     }
 
     async fn vote(
         &mut self,
-        request: VoteRequest<u64>,
+        request: VoteRequest<MemberId>,
         _: RPCOption,
-    ) -> Result<VoteResponse<u64>, Failure> {
-        Ok(self.call(&Call::Vote(request)).await.map_err(unreachable)?)
+    ) -> Result<VoteResponse<MemberId>, CallError> {
+        let call = PeerCall::Vote(request);
+        Ok(self.call(&call).await.map_err(unreachable)?)
     }
 
     async fn full_snapshot(
         &mut self,
-        vote: Vote<u64>,
-        snapshot: Snapshot<Types>,
+        vote: Vote<MemberId>,
+        snapshot: Snapshot<TypeConfig>,
         cancel: impl Future<Output = ReplicationClosed> + Send + 'static,
         _: RPCOption,
-    ) -> Result<SnapshotResponse<u64>, StreamingError<Types, Fatal<u64>>> {
+    ) -> Result<SnapshotResponse<MemberId>, StreamingError<TypeConfig, Fatal<MemberId>>> {
         tokio::select! {
             closed = cancel => Err(closed.into()),
             sent = self.send_snapshot(vote, snapshot) => Ok(sent.map_err(unreachable)?),
         }
     }
 
-    /// A member that comes back must hear from the leader before it calls an election.
+    /// Retries soon: a member that comes back must hear from the leader before it calls an election.
     fn backoff(&self) -> Backoff {
         Backoff::new(std::iter::repeat(Duration::from_millis(200)))
     }

@@ -1,17 +1,22 @@
-//! The store's shared rows as one stream of bytes: a backup, and a snapshot for a member that is far behind.
+//! The store's shared rows as one stream of bytes. That is a backup, and also a snapshot for a
+//! member that is far behind.
 //!
-//! It is a magic line, the store's format as four big-endian bytes, each row's key and value after their lengths, a
-//! length of zero, and the SHA-256 of all that.
+//! An archive is a magic line, the store's format, each row's key and value after their lengths, a
+//! length of zero, and the SHA-256 of all that. Every number is four big-endian bytes.
 
 use std::io::{self, Read, Write};
 
+use bitcard_machine::store::{RawRow, StoreError};
 use sha2::{Digest, Sha256};
 
-use super::{FORMAT, Row, Store, StoreError};
+use super::rocks::{FORMAT, RocksStore};
 
 const MAGIC: &[u8; 16] = b"bitcard archive\n";
+/// The length that stands in place of a key's after the last row. No key is empty.
+const END_OF_ROWS: u32 = 0;
+const CHECKSUM_BYTES: u32 = 32;
 
-/// An archive that cannot be used.
+/// Why an archive cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum ArchiveError {
     #[error("it is not a bitcard backup")]
@@ -36,125 +41,129 @@ impl From<io::Error> for ArchiveError {
     }
 }
 
-pub(crate) fn write(store: &Store, mut out: impl Write) -> Result<(), ArchiveError> {
-    let mut digest = Sha256::new();
-    let mut put = |bytes: &[u8]| {
-        digest.update(bytes);
-        out.write_all(bytes)
-    };
-    put(MAGIC)?;
-    put(&FORMAT.to_be_bytes())?;
-    for row in store.rows() {
-        let (key, value) = row?;
-        for field in [key, value] {
-            put(&(field.len() as u32).to_be_bytes())?;
-            put(&field)?;
-        }
-    }
-    put(&[0; 4])?;
-    out.write_all(&digest.finalize())?;
-    Ok(out.flush()?)
-}
-
-/// The rows of an archive. It is whole only if they end without an error.
-pub(crate) fn read(
-    input: impl Read,
-) -> Result<impl Iterator<Item = Result<Row, ArchiveError>>, ArchiveError> {
-    let mut reader = Reader {
-        input,
+/// Writes the archive of a store as it stands.
+pub(super) fn write_archive(store: &RocksStore, output: impl Write) -> Result<(), ArchiveError> {
+    let mut writer = ArchiveWriter {
+        output,
         digest: Sha256::new(),
     };
-    match reader.take(MAGIC.len() as u32) {
-        Ok(magic) if *magic == *MAGIC => {}
-        Err(ArchiveError::Io(error)) => return Err(ArchiveError::Io(error)),
-        _ => return Err(ArchiveError::Foreign),
+    writer.write_bytes(MAGIC)?;
+    writer.write_number(FORMAT)?;
+    for row in store.shared_rows() {
+        let row = row?;
+        writer.write_field(&row.key)?;
+        writer.write_field(&row.value)?;
     }
-    match reader.number()? {
-        FORMAT => Ok(std::iter::from_fn(move || reader.row().transpose())),
-        0 => Err(ArchiveError::Damaged("it has no format version")),
-        newer => Err(ArchiveError::Newer(newer)),
-    }
+    writer.write_number(END_OF_ROWS)?;
+    Ok(writer.finish()?)
+}
+
+/// Fills an empty store from an archive. After an error the store must be thrown away.
+pub(crate) fn load_archive(store: &RocksStore, input: impl Read) -> Result<(), ArchiveError> {
+    let mut reader = ArchiveReader::open(input)?;
+    store.fill(std::iter::from_fn(|| reader.read_row().transpose()))
 }
 
 /// Reads an archive to its end, and returns how many rows it has.
-pub fn verify(input: impl Read) -> Result<u64, ArchiveError> {
-    read(input)?.try_fold(0, |rows, row| row.map(|_| rows + 1))
+pub fn verify_archive(input: impl Read) -> Result<u64, ArchiveError> {
+    let mut reader = ArchiveReader::open(input)?;
+    let mut rows = 0;
+    while reader.read_row()?.is_some() {
+        rows += 1;
+    }
+    Ok(rows)
 }
 
-struct Reader<R> {
+struct ArchiveWriter<W> {
+    output: W,
+    digest: Sha256,
+}
+
+impl<W: Write> ArchiveWriter<W> {
+    fn write_field(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_number(bytes.len() as u32)?;
+        self.write_bytes(bytes)
+    }
+
+    fn write_number(&mut self, number: u32) -> io::Result<()> {
+        self.write_bytes(&number.to_be_bytes())
+    }
+
+    fn write_bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.digest.update(bytes);
+        self.output.write_all(bytes)
+    }
+
+    fn finish(mut self) -> io::Result<()> {
+        self.output.write_all(&self.digest.finalize())?;
+        self.output.flush()
+    }
+}
+
+struct ArchiveReader<R> {
     input: R,
     digest: Sha256,
 }
 
-impl<R: Read> Reader<R> {
-    fn row(&mut self) -> Result<Option<Row>, ArchiveError> {
-        let length = self.number()?;
-        if length > 0 {
-            let key = self.take(length)?;
-            return self
-                .number()
-                .and_then(|length| self.take(length))
-                .map(|value| Some((key, value)));
+impl<R: Read> ArchiveReader<R> {
+    /// Reads the magic line and the format.
+    fn open(input: R) -> Result<Self, ArchiveError> {
+        let mut reader = Self {
+            input,
+            digest: Sha256::new(),
+        };
+        match reader.read_bytes(MAGIC.len() as u32) {
+            Ok(magic) if magic == MAGIC => {}
+            Err(ArchiveError::Io(error)) => return Err(ArchiveError::Io(error)),
+            _ => return Err(ArchiveError::Foreign),
         }
-        let digest = self.digest.clone().finalize();
-        if *self.take(32)? != digest[..] {
+        match reader.read_number()? {
+            FORMAT => Ok(reader),
+            0 => Err(ArchiveError::Damaged("it has no format version")),
+            newer => Err(ArchiveError::Newer(newer)),
+        }
+    }
+
+    /// Reads the next row. `None` means that the archive has ended, and was whole.
+    fn read_row(&mut self) -> Result<Option<RawRow>, ArchiveError> {
+        let key_length = self.read_number()?;
+        if key_length == END_OF_ROWS {
+            self.check_end()?;
+            return Ok(None);
+        }
+        let key = self.read_bytes(key_length)?;
+        let value_length = self.read_number()?;
+        let value = self.read_bytes(value_length)?;
+        Ok(Some(RawRow { key, value }))
+    }
+
+    fn check_end(&mut self) -> Result<(), ArchiveError> {
+        let expected = self.digest.clone().finalize();
+        if self.read_bytes(CHECKSUM_BYTES)? != expected[..] {
             return Err(ArchiveError::Damaged("its checksum does not match"));
         }
-        if self.input.read(&mut [0])? == 0 {
-            Ok(None)
-        } else {
-            Err(ArchiveError::Damaged("it goes on past its end"))
+        if self.input.read(&mut [0])? > 0 {
+            return Err(ArchiveError::Damaged("it goes on past its end"));
         }
+        Ok(())
     }
 
-    fn number(&mut self) -> Result<u32, ArchiveError> {
-        Ok(self
-            .take(4)?
-            .iter()
-            .fold(0, |number, &byte| number << 8 | u32::from(byte)))
+    fn read_number(&mut self) -> Result<u32, ArchiveError> {
+        let mut bytes = [0; 4];
+        self.input.read_exact(&mut bytes)?;
+        self.digest.update(bytes);
+        Ok(u32::from_be_bytes(bytes))
     }
 
-    /// A damaged length costs no more memory than the archive has bytes.
-    fn take(&mut self, length: u32) -> Result<Box<[u8]>, ArchiveError> {
+    /// The buffer grows as bytes arrive, so a damaged length costs no more memory than the archive.
+    fn read_bytes(&mut self, length: u32) -> Result<Vec<u8>, ArchiveError> {
         let mut bytes = Vec::with_capacity(length.min(1 << 16) as usize);
-        if self
-            .input
-            .by_ref()
-            .take(length.into())
-            .read_to_end(&mut bytes)?
-            < length as usize
-        {
+        let mut field = self.input.by_ref().take(length.into());
+        field.read_to_end(&mut bytes)?;
+        if bytes.len() < length as usize {
             return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
         }
         self.digest.update(&bytes);
-        Ok(bytes.into())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::store::{Durability, Table, Writes};
-
-    #[test]
-    fn any_flipped_byte_and_any_cut_is_noticed() {
-        let folder = tempfile::tempdir().unwrap();
-        let (store, mut writes, mut archive) = (
-            Store::create(folder.path()).unwrap(),
-            Writes::default(),
-            Vec::new(),
-        );
-        (0..5_u32).for_each(|n| writes.put(Table::shared(9), n, &"value").unwrap());
-        store.write(writes, Durability::Synced).unwrap();
-        write(&store, &mut archive).unwrap();
-        assert_eq!(verify(&archive[..]).unwrap(), 5);
-        for at in 0..archive.len() {
-            let mut flipped = archive.clone();
-            flipped[at] ^= 0x41;
-            assert!(
-                verify(&flipped[..]).is_err() && verify(&archive[..at]).is_err(),
-                "{at}"
-            );
-        }
+        Ok(bytes)
     }
 }

@@ -1,0 +1,9 @@
+//! A member's data folder.
+
+mod create;
+mod layout;
+mod setup;
+
+pub use create::Founded;
+pub use layout::{Folder, Member};
+pub use setup::Setup;

@@ -1,0 +1,63 @@
+//! Watches the cluster from this member. Each function here runs for as long as the member does.
+
+use std::time::{Duration, Instant};
+
+use tokio::time::{sleep, timeout};
+
+use super::node::{CONFIRMATION_INTERVAL, Confirmation, Node, RETRY_PAUSE};
+
+/// How long each of the two waits in a confirmation may take.
+const STEP_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// Keeps confirming that this member holds all that a majority has committed.
+pub(crate) async fn confirm_quorum(node: &Node) {
+    loop {
+        // The leader's answer proves only what was so when the question was asked.
+        let asked = Confirmation {
+            instant: Instant::now(),
+            time: bitcard_support::now(),
+        };
+        if let Ok(Ok(index)) = timeout(STEP_TIMEOUT, node.read_index()).await
+            && let Ok(()) = timeout(STEP_TIMEOUT, catch_up_to(node, index)).await
+        {
+            node.confirmation.send_replace(Some(asked));
+        }
+        if node.has_quorum() {
+            sleep(CONFIRMATION_INTERVAL).await;
+        } else {
+            sleep(RETRY_PAUSE).await;
+        }
+    }
+}
+
+/// A member that is starting must apply the log up to the index. Once it runs, holding the entries
+/// is enough, because a large import takes a while to apply.
+async fn catch_up_to(node: &Node, index: u64) {
+    let is_starting = node.confirmation.borrow().is_none();
+    if is_starting {
+        let mut states = node.watch_state();
+        _ = states
+            .wait_for(|state| state.applied >= index && state.has_library())
+            .await;
+    } else {
+        let mut metrics = node.raft.metrics();
+        _ = metrics
+            .wait_for(|now| now.last_log_index >= Some(index))
+            .await;
+    }
+}
+
+/// Logs each change of leader.
+pub(crate) async fn log_elections(node: &Node) {
+    let mut metrics = node.raft.server_metrics();
+    let mut known = None;
+    loop {
+        known = match metrics.wait_for(|now| now.current_leader != known).await {
+            Ok(now) => now.current_leader,
+            Err(_) => return,
+        };
+        if let Some(leader) = known {
+            tracing::info!(leader, "a member was elected");
+        }
+    }
+}

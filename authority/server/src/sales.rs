@@ -1,0 +1,107 @@
+//! Issuing and renewing cards: prepare a command, submit it, and start again if it has gone stale.
+
+use std::{sync::Arc, time::Duration};
+
+use bitcard_common::CardId;
+use bitcard_machine::{
+    Command, Error, Result, View,
+    prepare::{self, CardRequest, NewCard, PreparedCard, Renewal},
+    reports::{self, IssuedCard},
+};
+use bitcard_proto::signed::Hash;
+use tokio::sync::{Mutex, MutexGuard};
+
+use crate::{canary::roll_back_canary, raft::Node, reader::Reader};
+
+/// How often a card is prepared before its request fails. The pause between attempts doubles.
+const ATTEMPTS: u32 = 10;
+const CUSTOMER_LOCKS: usize = 4096;
+
+/// Issues and renews cards.
+pub(crate) struct Sales {
+    node: Arc<Node>,
+    reader: Reader,
+    /// Requests for one customer take turns, so that they do not keep making each other stale.
+    /// Customers share these locks by the hash of their id.
+    customer_locks: Vec<Mutex<()>>,
+}
+
+impl Sales {
+    pub(crate) fn new(node: Arc<Node>, reader: Reader) -> Self {
+        Self {
+            node,
+            reader,
+            customer_locks: (0..CUSTOMER_LOCKS).map(|_| Mutex::new(())).collect(),
+        }
+    }
+
+    /// Issues a card. It is durable by the time that this returns.
+    pub(crate) async fn issue(&self, actor: &str, request: CardRequest) -> Result<IssuedCard> {
+        let _turn = self.lock_customer(&request.customer).await;
+        let request = Arc::new(request);
+        self.deliver(actor, move |view| prepare::issue(view, &request))
+            .await
+    }
+
+    /// Renews the card with this text.
+    pub(crate) async fn renew(
+        &self,
+        actor: &str,
+        text: String,
+        renewal: Renewal,
+    ) -> Result<IssuedCard> {
+        let presented = self
+            .reader
+            .read(move |view| prepare::presented_card(view, &text))
+            .await?;
+        let _turn = self.lock_customer(&presented.customer).await;
+        let id = presented.claims.id;
+        self.deliver(actor, move |view| prepare::renew(view, id, renewal))
+            .await
+    }
+
+    async fn lock_customer(&self, customer: &str) -> MutexGuard<'_, ()> {
+        let Hash([low, high, ..]) = Hash::of(customer.as_bytes());
+        let index = usize::from(u16::from_le_bytes([low, high])) % CUSTOMER_LOCKS;
+        self.customer_locks[index].lock().await
+    }
+
+    /// Prepares and records a card until that succeeds, and reads it back.
+    async fn deliver<P>(&self, actor: &str, prepare: P) -> Result<IssuedCard>
+    where
+        P: Fn(&View<'_>) -> Result<PreparedCard> + Clone + Send + 'static,
+    {
+        for attempt in 0..ATTEMPTS {
+            match self.prepare_and_record(actor, prepare.clone()).await {
+                Ok(id) => return self.read_back(id).await,
+                Err(Error::Stale) => tokio::time::sleep(Duration::from_millis(1 << attempt)).await,
+                Err(error) => return Err(error),
+            }
+        }
+        Err(Error::Stale)
+    }
+
+    async fn prepare_and_record<P>(&self, actor: &str, prepare: P) -> Result<CardId>
+    where
+        P: FnOnce(&View<'_>) -> Result<PreparedCard> + Send + 'static,
+    {
+        let NewCard {
+            command,
+            canary_failure,
+        } = match self.reader.read(prepare).await? {
+            PreparedCard::Existing(id) => return Ok(id),
+            PreparedCard::New(card) => card,
+        };
+        if let Some(failure) = canary_failure {
+            roll_back_canary(&self.node, failure).await?;
+        }
+        let applied = self.node.submit(actor, Command::Issue(command)).await?;
+        applied.card()
+    }
+
+    async fn read_back(&self, id: CardId) -> Result<IssuedCard> {
+        self.reader
+            .read(move |view| reports::issued_card(view, id))
+            .await
+    }
+}
