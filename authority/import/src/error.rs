@@ -2,16 +2,45 @@
 
 use std::{fmt, io};
 
-/// What is wrong, before it is known in which file.
+/// A file that cannot be read, or that says something ambiguous or wrong.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub struct ImportError {
+    /// The file, with its sheet if it has several, or else the flag that is at fault.
+    pub file: String,
+    /// The line, counted from 1.
+    pub line: Option<u64>,
+    /// The column, as the header names it. In a JSON report it is the position in the line.
+    pub column: Option<String>,
+    pub cause: String,
+}
+
+impl fmt::Display for ImportError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.file)?;
+        if let Some(line) = self.line {
+            write!(f, ", line {line}")?;
+        }
+        if let Some(column) = &self.column {
+            write!(f, ", column {column}")?;
+        }
+        write!(f, ": {}", self.cause)
+    }
+}
+
+/// An [`ImportError`] that does not know its file yet.
+///
+/// The code that finds a mistake knows only the cause. Each caller adds what it knows of the
+/// location, and [`InputError::in_file`] completes it.
 #[derive(Debug)]
-pub(crate) struct Fault {
+pub(crate) struct InputError {
     sheet: Option<String>,
     line: Option<u64>,
     column: Option<String>,
-    pub(crate) cause: String,
+    cause: String,
 }
 
-impl Fault {
+impl InputError {
     pub(crate) fn new(cause: impl fmt::Display) -> Self {
         Self {
             sheet: None,
@@ -21,34 +50,31 @@ impl Fault {
         }
     }
 
-    /// Keeps a line that is already known. 0 is no line.
-    pub(crate) fn at_line(self, line: u64) -> Self {
-        Self {
-            line: self.line.or((line > 0).then_some(line)),
-            ..self
-        }
+    pub(crate) fn cause(&self) -> &str {
+        &self.cause
     }
 
-    pub(crate) fn in_column(self, column: impl fmt::Display) -> Self {
-        Self {
-            column: Some(column.to_string()),
-            ..self
+    /// Sets the line, unless one is already known. Line 0 stands for no line.
+    pub(crate) fn at_line(mut self, line: u64) -> Self {
+        if self.line.is_none() && line > 0 {
+            self.line = Some(line);
         }
+        self
     }
 
-    pub(crate) fn in_sheet(self, name: &str) -> Self {
-        Self {
-            sheet: Some(name.into()),
-            ..self
-        }
+    pub(crate) fn in_column(mut self, column: impl fmt::Display) -> Self {
+        self.column = Some(column.to_string());
+        self
+    }
+
+    pub(crate) fn in_sheet(mut self, sheet: Option<&str>) -> Self {
+        self.sheet = sheet.map(String::from);
+        self
     }
 
     pub(crate) fn in_file(self, file: impl fmt::Display) -> ImportError {
-        let file = self.sheet.iter().fold(file.to_string(), |file, sheet| {
-            format!("{file}, sheet {sheet:?}")
-        });
         ImportError {
-            file,
+            file: file_and_sheet(file, self.sheet.as_deref()),
             line: self.line,
             column: self.column,
             cause: self.cause,
@@ -56,33 +82,16 @@ impl Fault {
     }
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for InputError {
     fn from(error: io::Error) -> Self {
         Self::new(error)
     }
 }
 
-/// A file that cannot be read, or that says something ambiguous or wrong.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub struct ImportError {
-    pub file: String,
-    /// From 1.
-    pub line: Option<u64>,
-    /// As the header names it.
-    pub column: Option<String>,
-    pub cause: String,
-}
-
-impl fmt::Display for ImportError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.file)?;
-        self.line
-            .iter()
-            .try_for_each(|line| write!(f, ", line {line}"))?;
-        self.column
-            .iter()
-            .try_for_each(|column| write!(f, ", column {column}"))?;
-        write!(f, ": {}", self.cause)
+/// Names a file, or one sheet of it, in a message.
+pub(crate) fn file_and_sheet(file: impl fmt::Display, sheet: Option<&str>) -> String {
+    match sheet {
+        Some(sheet) => format!("{file}, sheet {sheet:?}"),
+        None => file.to_string(),
     }
 }

@@ -1,196 +1,299 @@
 //! DOIs, ISBNs and ISSNs: each as it is shown, and as it is compared.
 
 use bitcard_common::words::quoted;
-use compact_str::{CompactString, ToCompactString, format_compact};
+use compact_str::{CompactString, format_compact};
 
-use crate::error::Fault;
+use crate::{error::InputError, text::is_placeholder};
 
-/// In the order in which they are preferred as a document's id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Kind {
+const ISSN_LENGTH: usize = 8;
+const ISBN_10_LENGTH: usize = 10;
+const ISBN_13_LENGTH: usize = 13;
+
+/// The kinds of identifier, in the order in which they are preferred as a document's id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum IdKind {
     Doi,
     Isbn,
     PrintIsbn,
     OnlineIssn,
     PrintIssn,
-    /// The platform's own. It means nothing to another file.
+    /// A platform's own id. It means nothing to another file.
     Proprietary,
 }
 
+impl IdKind {
+    fn is_isbn(self) -> bool {
+        matches!(self, Self::Isbn | Self::PrintIsbn)
+    }
+
+    fn is_issn(self) -> bool {
+        matches!(self, Self::OnlineIssn | Self::PrintIssn)
+    }
+}
+
+/// Which edition of a title an ISBN or an ISSN names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Edition {
+    Print,
+    Online,
+}
+
+/// One identifier of a title. A malformed one is kept, and matches only itself.
 #[derive(Clone, Debug)]
 pub(crate) struct Identifier {
-    pub(crate) kind: Kind,
+    pub(crate) kind: IdKind,
+    /// The spelling for ids, paths and messages.
     pub(crate) shown: CompactString,
-    /// Equal for all spellings, and for the print and online kinds.
+    /// What is compared. It is equal for all spellings, and for the print and online kinds. Its
+    /// first letter keeps the schemes apart: `d` for a DOI, `b` for an ISBN, `s` for an ISSN, `p`
+    /// for a platform's id, and `j` for the ISSN of an article's journal.
     pub(crate) key: CompactString,
 }
 
-/// What people write in a cell that has no value.
-pub(crate) fn is_placeholder(cell: &str) -> bool {
-    let words = [
-        "", "-", "--", "–", "—", "n/a", "#n/a", "n.a.", "na", "none", "null", "tba", "tbd",
-        "unknown",
-    ];
-    cell.len() <= 7 && words.iter().any(|word| cell.eq_ignore_ascii_case(word))
+impl Identifier {
+    /// Reads a cell that holds this kind. Returns `None` for a blank or a placeholder.
+    pub(crate) fn parse(kind: IdKind, cell: &str) -> Result<Option<Self>, InputError> {
+        // `0000-0000` stands for no identifier, but a platform may well number its titles from 0.
+        let is_zeros = cell.bytes().all(|byte| matches!(byte, b'0' | b'-'));
+        if is_placeholder(cell) || (is_zeros && kind != IdKind::Proprietary) {
+            return Ok(None);
+        }
+
+        let identifier = match kind {
+            IdKind::Doi => Self::doi(cell),
+            IdKind::Isbn | IdKind::PrintIsbn => Self::isbn(kind, cell)?,
+            IdKind::OnlineIssn | IdKind::PrintIssn => Self::issn(kind, cell),
+            IdKind::Proprietary => Self::proprietary(cell),
+        };
+        Ok(Some(identifier))
+    }
+
+    /// Reads a cell that holds an ISBN or an ISSN, whichever the title has.
+    pub(crate) fn parse_isbn_or_issn(
+        edition: Edition,
+        cell: &str,
+    ) -> Result<Option<Self>, InputError> {
+        let is_book = alphanumerics(cell).len() > ISSN_LENGTH;
+        let kind = match (is_book, edition) {
+            (true, Edition::Print) => IdKind::PrintIsbn,
+            (true, Edition::Online) => IdKind::Isbn,
+            (false, Edition::Print) => IdKind::PrintIssn,
+            (false, Edition::Online) => IdKind::OnlineIssn,
+        };
+        Self::parse(kind, cell)
+    }
+
+    /// Reads a document's own id as the identifier that it looks like, if any.
+    pub(crate) fn guess(id: &str) -> Option<Self> {
+        let is_number = id
+            .bytes()
+            .all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'x' | b'X'));
+        let kind = if id.contains("10.") && id.contains('/') {
+            IdKind::Doi
+        } else if is_number {
+            match alphanumerics(id).len() {
+                ISSN_LENGTH => IdKind::OnlineIssn,
+                ISBN_10_LENGTH | ISBN_13_LENGTH => IdKind::Isbn,
+                _ => return None,
+            }
+        } else {
+            return None;
+        };
+        Self::parse(kind, id).ok().flatten()
+    }
+
+    /// Drops whatever stands before the DOI, such as `doi:` or a resolver's URL.
+    fn doi(cell: &str) -> Self {
+        let start = cell.find("10.").unwrap_or(0);
+        let doi = &cell[start..];
+        Self {
+            kind: IdKind::Doi,
+            shown: doi.into(),
+            key: format_compact!("d{}", doi.to_lowercase()),
+        }
+    }
+
+    fn isbn(kind: IdKind, cell: &str) -> Result<Self, InputError> {
+        if cell.contains("E+") || cell.contains("e+") {
+            return Err(InputError::new(format!(
+                "a spreadsheet has rounded the ISBN {}; save that column as text",
+                quoted(cell)
+            )));
+        }
+
+        let isbn = restore_leading_zeros(alphanumerics(cell), ISBN_10_LENGTH);
+        Ok(Self {
+            kind,
+            shown: cell.split_whitespace().collect(),
+            key: format_compact!("b{}", to_isbn_13(isbn)),
+        })
+    }
+
+    fn issn(kind: IdKind, cell: &str) -> Self {
+        let issn = restore_leading_zeros(alphanumerics(cell), ISSN_LENGTH);
+        let shown = if issn.len() == ISSN_LENGTH && is_digits_with_check(&issn) {
+            format_compact!("{}-{}", &issn[..4], &issn[4..])
+        } else {
+            cell.into()
+        };
+        Self {
+            kind,
+            shown,
+            key: format_compact!("s{issn}"),
+        }
+    }
+
+    fn proprietary(cell: &str) -> Self {
+        Self {
+            kind: IdKind::Proprietary,
+            shown: cell.into(),
+            key: format_compact!("p{}", cell.to_lowercase()),
+        }
+    }
 }
 
-fn compact(text: &str) -> CompactString {
+/// Keeps only the letters, in upper case, and the digits.
+fn alphanumerics(text: &str) -> CompactString {
     text.chars()
         .filter(|c| c.is_alphanumeric())
         .map(|c| c.to_ascii_uppercase())
         .collect()
 }
 
-fn digits_and_check(text: &str) -> bool {
-    text.strip_suffix('X')
-        .unwrap_or(text)
-        .bytes()
-        .all(|byte| byte.is_ascii_digit())
+/// Whether the text is all digits, except that the last, the check digit, may be `X`.
+fn is_digits_with_check(text: &str) -> bool {
+    let digits = text.strip_suffix('X').unwrap_or(text);
+    digits.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// Spreadsheets drop leading zeros. They are put back where the check digit agrees.
-fn with_zeros(text: CompactString, length: usize) -> CompactString {
-    let weighted = text.bytes().rev().zip(1..).map(|(byte, weight)| {
-        weight
-            * if byte == b'X' {
-                10
-            } else {
-                u32::from(byte & 15)
-            }
-    });
-    let short = (length - 3..length).contains(&text.len()) && digits_and_check(&text);
-    if short && weighted.sum::<u32>() % 11 == 0 {
-        format_compact!("{text:0>length$}")
+/// Returns the value of an ASCII digit, or 10 for the check digit `X`.
+fn digit_value(digit: u8) -> u32 {
+    match digit {
+        b'X' => 10,
+        _ => u32::from(digit & 0x0f),
+    }
+}
+
+/// Puts back up to three leading zeros that a spreadsheet has dropped, if the check digit agrees.
+///
+/// In an ISSN and an ISBN-10, the digits times 1, 2, 3… from the right add up to a multiple of 11.
+fn restore_leading_zeros(number: CompactString, length: usize) -> CompactString {
+    let is_short = (length - 3..length).contains(&number.len());
+    if !is_short || !is_digits_with_check(&number) {
+        return number;
+    }
+
+    let from_right = number.bytes().rev().zip(1..);
+    let checksum: u32 = from_right
+        .map(|(digit, weight)| weight * digit_value(digit))
+        .sum();
+    if checksum.is_multiple_of(11) {
+        format_compact!("{number:0>length$}")
     } else {
-        text
+        number
     }
 }
 
-impl Identifier {
-    /// `None` for a blank or a placeholder. What is malformed is kept, and matches only itself.
-    pub(crate) fn new(kind: Kind, cell: &str) -> Result<Option<Self>, Fault> {
-        if is_placeholder(cell)
-            || cell.bytes().all(|byte| b"0-".contains(&byte)) && kind != Kind::Proprietary
-        {
-            return Ok(None);
-        }
-        let (shown, key): (CompactString, _) = match kind {
-            Kind::Doi => {
-                let doi = cell.find("10.").map_or(cell, |at| &cell[at..]);
-                (doi.into(), format_compact!("d{}", doi.to_lowercase()))
-            }
-            Kind::Isbn | Kind::PrintIsbn if cell.contains("E+") || cell.contains("e+") => {
-                return Err(Fault::new(format!(
-                    "a spreadsheet has rounded the ISBN {}; save that column as text",
-                    quoted(cell)
-                )));
-            }
-            Kind::Isbn | Kind::PrintIsbn => (
-                cell.split_whitespace().collect(),
-                format_compact!("b{}", isbn_13(with_zeros(compact(cell), 10))),
-            ),
-            Kind::OnlineIssn | Kind::PrintIssn => match with_zeros(compact(cell), 8) {
-                issn if issn.len() == 8 && digits_and_check(&issn) => (
-                    format_compact!("{}-{}", &issn[..4], &issn[4..]),
-                    format_compact!("s{issn}"),
-                ),
-                other => (cell.into(), format_compact!("s{other}")),
-            },
-            Kind::Proprietary => (cell.into(), format_compact!("p{}", cell.to_lowercase())),
-        };
-        Ok(Some(Self { kind, shown, key }))
-    }
-
-    /// For a column that holds an ISSN or an ISBN, whichever the title has.
-    pub(crate) fn standard(cell: &str, online: bool) -> Result<Option<Self>, Fault> {
-        let book = compact(cell).len() > 8;
-        let kinds = if book {
-            [Kind::PrintIsbn, Kind::Isbn]
-        } else {
-            [Kind::PrintIssn, Kind::OnlineIssn]
-        };
-        Self::new(kinds[usize::from(online)], cell)
-    }
-
-    /// What a document's own id looks like.
-    pub(crate) fn guess(id: &str) -> Option<Self> {
-        let number = id
-            .bytes()
-            .all(|byte| byte.is_ascii_digit() || b"-xX".contains(&byte));
-        let kind = match compact(id).len() {
-            _ if id.contains("10.") && id.contains('/') => Kind::Doi,
-            8 if number => Kind::OnlineIssn,
-            10 | 13 if number => Kind::Isbn,
-            _ => return None,
-        };
-        Self::new(kind, id).ok()?
-    }
-}
-
-fn isbn_13(isbn: CompactString) -> CompactString {
-    if isbn.len() != 10 || !digits_and_check(&isbn) {
+/// Converts an ISBN-10 to the ISBN-13 of the same book, and leaves anything else as it is.
+fn to_isbn_13(isbn: CompactString) -> CompactString {
+    if isbn.len() != ISBN_10_LENGTH || !is_digits_with_check(&isbn) {
         return isbn;
     }
-    let body = format_compact!("978{}", &isbn[..9]);
-    let sum: u32 = body
+
+    let body = format_compact!("978{}", &isbn[..ISBN_10_LENGTH - 1]);
+    let weights = [1, 3].into_iter().cycle();
+    let checksum: u32 = body
         .bytes()
-        .zip([1, 3].into_iter().cycle())
-        .map(|(byte, weight)| weight * u32::from(byte & 15))
+        .zip(weights)
+        .map(|(digit, weight)| weight * digit_value(digit))
         .sum();
-    body + &((10 - sum % 10) % 10).to_compact_string()
+    let check_digit = (10 - checksum % 10) % 10;
+    format_compact!("{body}{check_digit}")
 }
 
-/// At most one of each kind, in the order of the kinds.
+/// A title's identifiers: at most one of each kind, in the order of the kinds.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Identifiers(pub(crate) Vec<Identifier>);
+pub(crate) struct Identifiers(Vec<Identifier>);
 
 impl Identifiers {
-    pub(crate) fn get(&self, kind: Kind) -> Option<&Identifier> {
-        self.0.iter().find(|held| held.kind == kind)
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
     }
 
-    /// Takes those whose kind it lacks.
-    pub(crate) fn extend(&mut self, more: impl IntoIterator<Item = Identifier>) {
-        for one in more {
-            if let Err(at) = self
-                .0
-                .binary_search_by_key(&(one.kind as u8), |held| held.kind as u8)
-            {
-                self.0.reserve_exact(1);
-                self.0.insert(at, one);
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Identifier> {
+        self.0.iter()
+    }
+
+    /// Returns the identifier of the most preferred kind.
+    pub(crate) fn preferred(&self) -> Option<&Identifier> {
+        self.0.first()
+    }
+
+    pub(crate) fn get(&self, kind: IdKind) -> Option<&Identifier> {
+        self.iter().find(|id| id.kind == kind)
+    }
+
+    /// Adds an identifier, unless there is one of its kind already.
+    pub(crate) fn insert(&mut self, new: Identifier) {
+        if let Err(position) = self.0.binary_search_by_key(&new.kind, |id| id.kind) {
+            // Every title has such a list, and most have only one or two entries.
+            self.0.reserve_exact(1);
+            self.0.insert(position, new);
+        }
+    }
+
+    /// Reads a cell that holds this kind, and inserts its identifier if it has one.
+    pub(crate) fn insert_cell(&mut self, kind: IdKind, cell: &str) -> Result<(), InputError> {
+        if let Some(id) = Identifier::parse(kind, cell)? {
+            self.insert(id);
+        }
+        Ok(())
+    }
+
+    /// Takes from `other` the kinds that are missing here.
+    pub(crate) fn merge(&mut self, other: Self) {
+        for id in other.0 {
+            self.insert(id);
+        }
+    }
+
+    /// Marks these as an article's identifiers. Its ISSNs are then its journal's: they tell it from
+    /// an article of the same name, but must not join it to the journal.
+    pub(crate) fn mark_as_article(&mut self) {
+        for id in &mut self.0 {
+            if id.kind.is_issn() {
+                id.key.insert(0, 'j');
             }
         }
     }
 
-    /// For an article. Its ISSNs are its journal's: they tell it from a namesake, and must join it to nothing.
-    pub(crate) fn disown_issns(&mut self) {
-        let issns = self
-            .0
-            .iter_mut()
-            .filter(|id| matches!(id.kind, Kind::OnlineIssn | Kind::PrintIssn));
-        issns.for_each(|id| id.key.insert(0, 'j'));
+    /// Whether both have an identifier of this kind, and the two differ.
+    pub(crate) fn differ_in(&self, kind: IdKind, other: &Self) -> bool {
+        match (self.get(kind), other.get(kind)) {
+            (Some(ours), Some(theirs)) => ours.key != theirs.key,
+            _ => false,
+        }
     }
 
-    /// Whether both have one of these kinds, and they differ.
-    pub(crate) fn conflict(&self, other: &Self, counts: impl Fn(Kind) -> bool) -> bool {
-        self.0.iter().any(|own| {
-            counts(own.kind)
-                && other
-                    .get(own.kind)
-                    .is_some_and(|theirs| theirs.key != own.key)
-        })
+    /// Whether the two differ in any kind that both have.
+    pub(crate) fn conflict_with(&self, other: &Self) -> bool {
+        self.iter().any(|id| self.differ_in(id.kind, other))
     }
 
-    /// The keys that another file can match. A book's ISSN is that of its series, and so is not among them.
-    pub(crate) fn shared_keys(&self) -> impl Iterator<Item = &CompactString> {
-        let last = if self.get(Kind::Isbn).or(self.get(Kind::PrintIsbn)).is_some() {
-            Kind::PrintIsbn
-        } else {
-            Kind::PrintIssn
-        };
-        self.0
-            .iter()
-            .filter(move |one| one.kind as u8 <= last as u8)
-            .map(|one| &one.key)
+    /// Yields the keys that another file can match. A book's ISSN is that of its series, and so is
+    /// not among them.
+    pub(crate) fn join_keys(&self) -> impl Iterator<Item = &CompactString> {
+        let is_book = self.iter().any(|id| id.kind.is_isbn());
+        self.iter()
+            .filter(move |id| match id.kind {
+                IdKind::Doi | IdKind::Isbn | IdKind::PrintIsbn => true,
+                IdKind::OnlineIssn | IdKind::PrintIssn => !is_book,
+                IdKind::Proprietary => false,
+            })
+            .map(|id| &id.key)
     }
 }

@@ -1,13 +1,14 @@
-//! What a set of files holds.
+//! The result of reading a set of files.
 
 use std::collections::BTreeMap;
 
 use bitcard_planner::{Catalog, Document, Orders, Problem};
 use compact_str::CompactString;
 
-use crate::FileReport;
+use crate::report::FileReport;
 
-/// A catalogue with its packages and orders. Documents and customers stand in the order in which they first appear.
+/// A catalogue with its packages and orders. Documents and customers stand in the order in which
+/// they first appear.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Library {
@@ -15,27 +16,30 @@ pub struct Library {
     /// For each document, whether a catalogue lists it. Otherwise only an order names it.
     pub listed: Vec<bool>,
     pub customers: Vec<CompactString>,
-    /// For each customer, indexes into `documents`.
+    /// Each customer's order, as indexes into `documents`.
     pub orders: Orders,
+    /// Each package's name, with its members as indexes into `documents`.
     pub packages: BTreeMap<String, Vec<u32>>,
-    /// How many customers the counts come from, where that was said.
+    /// How many customers the documents' counts come from, if the user said so.
     pub counted: Option<f64>,
+    /// What was understood of each file.
     pub files: Vec<FileReport>,
-    /// What was assumed while joining them.
+    /// What was assumed while joining the files.
     pub notes: Vec<String>,
 }
 
 impl Library {
-    /// The documents' ids. All else is freed as they are read.
+    /// Yields the documents' ids, and frees the rest of each document on the way.
     pub fn into_ids(self) -> impl Iterator<Item = CompactString> {
         self.documents.into_iter().map(|document| document.id)
     }
 
+    /// Builds the planner's view of the documents.
     pub fn catalog(&self) -> Catalog {
         Catalog::new(self.documents.iter().map(Some))
     }
 
-    /// The planning problem for this catalogue when these orders are known.
+    /// Builds the planning problem for this catalogue when these orders are known.
     pub fn problem(&self, catalog: &Catalog, orders: &Orders) -> Problem {
         Problem::new(
             catalog,

@@ -1,77 +1,117 @@
-//! Paths for the documents that a file gives none.
+//! Path templates, which give a path to each document that the files give none.
 
 use std::str::FromStr;
 
 use bitcard_common::path::{document_path, to_url};
 
-use crate::identifiers::{Identifiers, Kind};
+use crate::identifiers::{IdKind, Identifiers};
 
-const FIELDS: &[(&str, &[Kind])] = &[
-    ("id", &[]),
-    ("document", &[]),
-    ("doi", &[Kind::Doi]),
-    ("isbn", &[Kind::Isbn, Kind::PrintIsbn]),
-    ("issn", &[Kind::OnlineIssn, Kind::PrintIssn]),
-    ("online_issn", &[Kind::OnlineIssn]),
-    ("print_issn", &[Kind::PrintIssn]),
-    ("proprietary_id", &[Kind::Proprietary]),
+/// What a name in braces stands for.
+#[derive(Clone, Copy, Debug)]
+enum Placeholder {
+    DocumentId,
+    /// The first of these kinds that the document has.
+    FirstOf(&'static [IdKind]),
+}
+
+/// The names that can stand in braces.
+const PLACEHOLDERS: &[(&str, Placeholder)] = &[
+    ("id", Placeholder::DocumentId),
+    ("document", Placeholder::DocumentId),
+    ("doi", Placeholder::FirstOf(&[IdKind::Doi])),
+    (
+        "isbn",
+        Placeholder::FirstOf(&[IdKind::Isbn, IdKind::PrintIsbn]),
+    ),
+    (
+        "issn",
+        Placeholder::FirstOf(&[IdKind::OnlineIssn, IdKind::PrintIssn]),
+    ),
+    ("online_issn", Placeholder::FirstOf(&[IdKind::OnlineIssn])),
+    ("print_issn", Placeholder::FirstOf(&[IdKind::PrintIssn])),
+    (
+        "proprietary_id",
+        Placeholder::FirstOf(&[IdKind::Proprietary]),
+    ),
 ];
 
-/// A path with fields in braces, such as `/doi/{doi}`.
+impl Placeholder {
+    fn value<'a>(self, document_id: &'a str, ids: &'a Identifiers) -> Option<&'a str> {
+        match self {
+            Self::DocumentId => Some(document_id),
+            Self::FirstOf(kinds) => {
+                let id = kinds.iter().find_map(|&kind| ids.get(kind))?;
+                Some(&id.shown)
+            }
+        }
+    }
+}
+
+/// A placeholder with the text between it and the next.
+#[derive(Clone, Debug)]
+struct TemplatePart {
+    placeholder: Placeholder,
+    text_after: String,
+}
+
+impl TemplatePart {
+    /// Parses what follows an opening brace, such as `doi}.pdf`.
+    fn parse(text: &str) -> Option<Self> {
+        let (name, text_after) = text.split_once('}')?;
+        let &(_, placeholder) = PLACEHOLDERS
+            .iter()
+            .find(|(known, _)| known.eq_ignore_ascii_case(name))?;
+        Some(Self {
+            placeholder,
+            text_after: text_after.into(),
+        })
+    }
+}
+
+/// A path with placeholders in braces, such as `/doi/{doi}`.
 #[derive(Clone, Debug)]
 pub struct Template {
-    start: String,
-    /// Each field, where no kind means the document's id, with the text after it.
-    parts: Vec<(&'static [Kind], String)>,
+    /// The text before the first placeholder.
+    prefix: String,
+    parts: Vec<TemplatePart>,
+}
+
+impl Template {
+    /// Makes a document's path, as it is written in a URL. Returns `None` when the document lacks
+    /// an identifier that the template needs.
+    pub(crate) fn fill(&self, document_id: &str, ids: &Identifiers) -> Option<String> {
+        let mut path = self.prefix.clone();
+        for part in &self.parts {
+            let value = part.placeholder.value(document_id, ids)?;
+            path.push_str(&to_url(value));
+            path.push_str(&part.text_after);
+        }
+        Some(path)
+    }
 }
 
 impl FromStr for Template {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let advice = || {
-            let names: Vec<_> = FIELDS
-                .iter()
-                .map(|field| format!("{{{}}}", field.0))
-                .collect();
-            format!("a template is a path with any of {}", names.join(", "))
-        };
-        let (start, rest) = text.split_once('{').ok_or_else(advice)?;
-        let part = |part: &str| {
-            let (name, after) = part.split_once('}')?;
-            Some((
-                FIELDS
-                    .iter()
-                    .find(|field| field.0.eq_ignore_ascii_case(name))?
-                    .1,
-                after.into(),
-            ))
-        };
-        let parts = rest
-            .split('{')
-            .map(part)
-            .collect::<Option<_>>()
-            .ok_or_else(advice)?;
+        let (prefix, rest) = text.split_once('{').ok_or_else(syntax_advice)?;
+        let mut parts = Vec::new();
+        for part in rest.split('{') {
+            parts.push(TemplatePart::parse(part).ok_or_else(syntax_advice)?);
+        }
+
         document_path(text).map_err(|error| error.to_string())?;
         Ok(Self {
-            start: start.into(),
+            prefix: prefix.into(),
             parts,
         })
     }
 }
 
-impl Template {
-    /// As it is written in a URL. `None` when the document lacks a field.
-    pub(crate) fn fill(&self, id: &str, ids: &Identifiers) -> Option<String> {
-        self.parts
-            .iter()
-            .try_fold(self.start.clone(), |path, (kinds, after)| {
-                let value = if kinds.is_empty() {
-                    id
-                } else {
-                    &kinds.iter().find_map(|&kind| ids.get(kind))?.shown
-                };
-                Some(path + &to_url(value) + after)
-            })
-    }
+fn syntax_advice() -> String {
+    let names: Vec<_> = PLACEHOLDERS
+        .iter()
+        .map(|(name, _)| format!("{{{name}}}"))
+        .collect();
+    format!("a template is a path with any of {}", names.join(", "))
 }

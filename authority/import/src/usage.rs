@@ -1,129 +1,141 @@
-//! The counts of one COUNTER report, of which one metric is kept.
+//! The counts of one COUNTER report, tabular or JSON.
+//!
+//! A report can count each title in several metrics, of which one is kept. Which one is known only
+//! at the report's end, so the counts of all are held until then.
 
-use bitcard_common::words::quoted;
 use std::collections::BTreeMap;
 
-use crate::{builder::Builder, columns::plain, error::Fault, numbers::Readings, titles::Title};
+use crate::{
+    builder::LibraryBuilder,
+    error::InputError,
+    report::{FileReport, skip_reason},
+    text::{is_total_label, normalize},
+    titles::{Title, TitleIndex},
+};
 
-pub(crate) const USUAL_METRIC: &str = "Total_Item_Requests";
+/// The metric that is kept unless the user names another, or the report has only one.
+pub(crate) const DEFAULT_METRIC: &str = "Total_Item_Requests";
 const MAX_METRICS: usize = 64;
 
-#[derive(Default)]
-struct Metric {
-    name: String,
-    /// The first line, and how many there are.
-    rows: (u64, u64),
-    /// By title.
-    counts: Vec<(u32, f64)>,
-}
-
-#[derive(Default)]
-pub(crate) struct Usage {
-    metrics: BTreeMap<String, Metric>,
-}
-
-/// A count is whole, so `1,234` and `1.234` are both over a thousand.
-pub(crate) fn count(cell: &str) -> Result<f64, Fault> {
-    let Readings { point, comma } = Readings::of(cell);
-    let whole = point
-        .into_iter()
-        .chain(comma)
-        .filter(|count| count.fract() == 0.0 && (0.0..=1e15).contains(count));
-    whole
-        .reduce(f64::max)
-        .ok_or_else(|| Fault::new(format!("{} is not a count", quoted(cell))))
-}
-
-impl Usage {
-    /// `None` for a row of totals, or one that names nothing.
-    pub(crate) fn title(builder: &mut Builder, title: Title, line: u64) -> Option<u32> {
-        let name = plain(&title.name);
-        let total = name.starts_with("totalforall") || title.ids.0.is_empty() && is_total(&name);
-        if total || title.name.is_empty() && title.ids.0.is_empty() {
-            builder.report().skip(
-                if total {
-                    "a row of totals"
-                } else {
-                    "no title and no identifier"
-                },
-                line,
-            );
-            return None;
-        }
-        Some(builder.used.add(Title {
-            amount: Some(0.0),
-            ..title
-        }))
+/// Adds the title of a row of a report, with a count of zero so far. A row of totals, or one that
+/// names nothing, is reported as skipped and gives `None`.
+pub(crate) fn add_title(
+    mut title: Title,
+    line: u64,
+    builder: &mut LibraryBuilder,
+) -> Option<TitleIndex> {
+    let name = normalize(&title.name);
+    if name.starts_with("totalforall") || (title.ids.is_empty() && is_total_label(&name)) {
+        builder.report().skip(skip_reason::TOTALS, line);
+        return None;
+    }
+    if title.is_unnamed() {
+        builder.report().skip(skip_reason::UNNAMED, line);
+        return None;
     }
 
+    title.amount = Some(0.0);
+    Some(builder.used_titles.add(title))
+}
+
+/// The sum of one title's consecutive rows in one metric.
+struct TitleCount {
+    title: TitleIndex,
+    count: f64,
+}
+
+/// Everything that a report counts in one metric.
+struct MetricCounts {
+    /// The metric's name as the report first spells it.
+    name: String,
+    first_line: u64,
+    rows: u64,
+    counts: Vec<TitleCount>,
+}
+
+/// The counts of the report that is being read.
+#[derive(Default)]
+pub(crate) struct UsageCounts {
+    /// The metrics by their normalized names.
+    metrics: BTreeMap<String, MetricCounts>,
+}
+
+impl UsageCounts {
     pub(crate) fn add(
         &mut self,
-        title: u32,
-        metric: &str,
+        title: TitleIndex,
+        metric_name: &str,
         count: f64,
         line: u64,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), InputError> {
         if self.metrics.len() > MAX_METRICS {
-            return Err(Fault::new(format!(
+            return Err(InputError::new(format!(
                 "the report has more than {MAX_METRICS} metrics; are its columns shifted?"
             )));
         }
-        let held = self.metrics.entry(plain(metric)).or_insert_with(|| Metric {
-            name: metric.into(),
-            rows: (line, 0),
-            counts: Vec::new(),
-        });
-        held.rows.1 += 1;
-        match held.counts.last_mut() {
-            Some(last) if last.0 == title => last.1 += count,
-            _ => held.counts.push((title, count)),
+
+        let metric = self
+            .metrics
+            .entry(normalize(metric_name))
+            .or_insert_with(|| MetricCounts {
+                name: metric_name.into(),
+                first_line: line,
+                rows: 0,
+                counts: Vec::new(),
+            });
+        metric.rows += 1;
+        match metric.counts.last_mut() {
+            Some(last) if last.title == title => last.count += count,
+            _ => metric.counts.push(TitleCount { title, count }),
         }
         Ok(())
     }
 
-    pub(crate) fn finish(
-        mut self,
+    /// Takes out one metric, and adds its counts to their titles. `wanted` is the user's choice.
+    pub(crate) fn apply_metric(
+        &mut self,
         wanted: Option<&str>,
-        builder: &mut Builder,
-    ) -> Result<(), Fault> {
-        let names = self
+        builder: &mut LibraryBuilder,
+    ) -> Result<(), InputError> {
+        let metric = self.take_metric(wanted)?;
+        for TitleCount { title, count } in metric.counts {
+            let title = builder.used_titles.get_mut(title);
+            title.amount = Some(title.amount.unwrap_or(0.0) + count);
+        }
+        builder.report().metric = Some(metric.name);
+        Ok(())
+    }
+
+    /// Reports the rows of the metrics that were not applied as skipped. This makes sense only for
+    /// a table, where each row has one metric.
+    pub(crate) fn skip_other_metrics(self, report: &mut FileReport) {
+        for metric in self.metrics.values() {
+            report.skip_many("another metric", metric.first_line, metric.rows);
+        }
+    }
+
+    fn take_metric(&mut self, wanted: Option<&str>) -> Result<MetricCounts, InputError> {
+        let name = wanted.unwrap_or(DEFAULT_METRIC);
+        let taken = if wanted.is_none() && self.metrics.len() == 1 {
+            self.metrics.pop_first().map(|(_, metric)| metric)
+        } else {
+            self.metrics.remove(&normalize(name))
+        };
+        taken.ok_or_else(|| self.missing_metric_error(name))
+    }
+
+    fn missing_metric_error(&self, wanted: &str) -> InputError {
+        let names: Vec<_> = self
             .metrics
             .values()
             .map(|metric| metric.name.as_str())
-            .collect::<Vec<_>>()
-            .join(", ");
-        let only = self
-            .metrics
-            .keys()
-            .next()
-            .filter(|_| self.metrics.len() == 1 && wanted.is_none())
-            .cloned();
-        let Some(chosen) = self
-            .metrics
-            .remove(&only.unwrap_or_else(|| plain(wanted.unwrap_or(USUAL_METRIC))))
-        else {
-            return Err(Fault::new(match wanted.unwrap_or(USUAL_METRIC) {
-                _ if names.is_empty() => "the report holds no usage".into(),
-                wanted => format!(
-                    "the report has no metric {wanted}; choose one of {names} with --metric"
-                ),
-            }));
-        };
-        for (title, count) in chosen.counts {
-            *builder.used.all[title as usize].amount.get_or_insert(0.0) += count;
+            .collect();
+        let names = names.join(", ");
+        if names.is_empty() {
+            return InputError::new("the report holds no usage");
         }
-        let report = builder.report();
-        report.metric = Some(chosen.name);
-        if report.container != "json" {
-            self.metrics
-                .values()
-                .for_each(|other| report.skip_many("another metric", other.rows.0, other.rows.1));
-        }
-        Ok(())
+        InputError::new(format!(
+            "the report has no metric {wanted}; choose one of {names} with --metric"
+        ))
     }
-}
-
-pub(crate) fn is_total(name: &str) -> bool {
-    name.len() <= 12
-        && ["total", "totals", "grandtotal", "totalusage"].contains(&plain(name).as_str())
 }

@@ -1,215 +1,153 @@
-//! Access logs in common and combined format, as orders: who fetched what.
+//! Access logs in common and combined format. Each successful GET says that a reader holds a path.
 
 use std::borrow::Cow;
 
-use bitcard_common::path::{Target, ancestors, to_url};
-use bitcard_planner::{Field, MAX_NAME};
-use compact_str::{CompactString, format_compact};
-use foldhash::{HashMap, HashSet};
-use sha2::{Digest, Sha256};
+use bitcard_common::path::Target;
 
 use crate::{
-    ImportError,
-    builder::{Builder, Origin},
-    error::Fault,
-    source::{Lines, Source, text},
-    table::keyed::path_of_url,
+    builder::{LibraryBuilder, LoggedRequest},
+    error::InputError,
+    report::skip_reason,
+    source::{LineReader, Source, decode_text},
+    text::path_of_url,
 };
 
-/// What all the logs say. It waits for the catalogue, which tells the document of each path.
-#[derive(Default)]
-pub(crate) struct Visits {
-    /// Each path's index, where it was first seen, and in how many lines.
-    paths: HashMap<CompactString, (u32, Origin, u64)>,
-    /// Each user's or visitor's index. Addresses are kept only while reading.
-    readers: HashMap<(bool, CompactString), u32>,
-    names: Vec<CompactString>,
-    /// Reader and path. Repeats are dropped whenever it has to grow.
-    pairs: Vec<(u32, u32)>,
-    /// Keeps the visitors of these logs apart from those of others.
-    batch: Option<CompactString>,
+/// How many lines are looked at to recognise a log.
+const SAMPLE_LINES: usize = 20;
+/// Text of this many bytes in brackets is no time.
+const TOO_LONG_FOR_TIME: usize = 40;
+
+/// Whether at least half of the first lines are those of a log.
+pub(super) fn recognise(sample: &[u8]) -> bool {
+    let lines: Vec<_> = sample
+        .split(|&byte| byte == b'\n')
+        .filter(|line| !line.trim_ascii().is_empty())
+        .take(SAMPLE_LINES)
+        .collect();
+    let log_lines = lines
+        .iter()
+        .filter(|line| LogLine::parse(&decode_text(line)).is_some())
+        .count();
+    2 * log_lines >= lines.len()
 }
 
-struct Entry<'a> {
+pub(super) fn read(source: Source<'_>, builder: &mut LibraryBuilder) -> Result<(), InputError> {
+    let report = builder.report();
+    report.container = "log";
+    report.format = "access-log";
+
+    let mut lines = LineReader::new(source);
+    while let Some(line) = lines.next_line()? {
+        builder.report().count_row()?;
+        if let Err(reason) = add_line(&decode_text(line.bytes), line.number, builder) {
+            builder.report().skip(reason, line.number);
+        }
+    }
+    Ok(())
+}
+
+/// Adds a line's request, or returns the reason to skip the line.
+fn add_line(text: &str, number: u64, builder: &mut LibraryBuilder) -> Result<(), &'static str> {
+    let line = LogLine::parse(text).ok_or("not in common or combined format")?;
+    let after_method = line.request.strip_prefix("GET ").ok_or("not a GET")?;
+    if !matches!(line.status, 200..=299 | 304) {
+        return Err("not successful");
+    }
+
+    let target = request_target(after_method);
+    let target = Target::parse(None, target.as_bytes()).map_err(|_| skip_reason::BAD_PATH)?;
+    let path = str::from_utf8(target.path()).map_err(|_| skip_reason::BAD_PATH)?;
+
+    let request = LoggedRequest {
+        address: line.address,
+        user: line.user,
+        time: line.time,
+        path,
+    };
+    let origin = builder.reports.origin(number);
+    builder.access_log.add(&request, origin);
+    Ok(())
+}
+
+/// Takes the target from what follows a request's method: without the protocol, without a scheme
+/// and host, and with the log's escapes undone.
+fn request_target(after_method: &str) -> Cow<'_, str> {
+    let url = match after_method.rsplit_once(' ') {
+        Some((url, protocol)) if protocol.starts_with("HTTP/") => url,
+        _ => after_method,
+    };
+    let target = path_of_url(url).unwrap_or(url);
+
+    // Servers log a byte outside ASCII as `\xE9`, and a quote as `\"`.
+    if target.contains('\\') {
+        return target.replace("\\x", "%").replace("\\\"", "\"").into();
+    }
+    target.into()
+}
+
+/// The fields of a line that matter here.
+struct LogLine<'a> {
     address: &'a str,
-    user: &'a str,
+    user: Option<&'a str>,
     time: &'a str,
+    /// The request line, such as `GET /a.pdf HTTP/1.1`.
     request: &'a str,
     status: u16,
 }
 
-/// `address ident user [time] "request" status …`, with or without a virtual host before it.
-fn parse(line: &str) -> Option<Entry<'_>> {
-    let (who, rest) = line.split_once('[')?;
-    let (time, rest) = rest
-        .split_once(']')
-        .filter(|(time, _)| time.contains(':') && time.len() < 40)?;
-    let rest = rest.strip_prefix(" \"")?;
-    let is_end = |&at: &usize| {
-        rest[at..].starts_with("\" ")
-            && (!rest[..at].ends_with('\\') || rest[..at].ends_with("\\\\"))
-    };
-    let end = memchr::memchr_iter(b'"', rest.as_bytes()).find(is_end)?;
-    let status = rest[end + 2..]
-        .split(' ')
-        .next()
-        .filter(|status| status.len() == 3)?
-        .parse()
-        .ok()?;
-    let (address, others) = who.trim().split_once(' ')?;
-    let (address, others) = others
-        .split_once(' ')
-        .filter(|(_, more)| more.starts_with("- ") && !others.starts_with("- "))
-        .unwrap_or((address, others));
-    Some(Entry {
-        address,
-        user: others.split_once(' ')?.1.trim_matches('"'),
-        time,
-        request: &rest[..end],
-        status,
-    })
-}
-
-pub(super) fn recognise(sample: &[u8]) -> bool {
-    let first: Vec<_> = sample
-        .split(|&byte| byte == b'\n')
-        .filter(|line| !line.trim_ascii().is_empty())
-        .take(20)
-        .collect();
-    2 * first
-        .iter()
-        .filter(|line| parse(&text(line)).is_some())
-        .count()
-        >= first.len()
-}
-
-pub(super) fn read(source: Source<'_>, builder: &mut Builder) -> Result<(), Fault> {
-    (builder.report().container, builder.report().format) = ("log", "access-log");
-    let mut lines = Lines::new(source);
-    while let Some((line, content)) = lines.next()? {
-        builder.count_row()?;
-        let origin = builder.origin(line);
-        if let Err(reason) = builder.visits.add(&text(content), origin) {
-            builder.report().skip(reason, line);
+impl<'a> LogLine<'a> {
+    /// Parses `address ident user [time] "request" status …`, with or without a virtual host
+    /// before it.
+    fn parse(line: &'a str) -> Option<Self> {
+        let (client, rest) = line.split_once('[')?;
+        let (time, rest) = rest.split_once(']')?;
+        if !time.contains(':') || time.len() >= TOO_LONG_FOR_TIME {
+            return None;
         }
-    }
-    Ok(())
-}
 
-impl Visits {
-    fn add(&mut self, line: &str, origin: Origin) -> Result<(), &'static str> {
-        let entry = parse(line).ok_or("not in common or combined format")?;
-        let written = entry.request.strip_prefix("GET ").ok_or("not a GET")?;
-        if !matches!(entry.status, 200..=299 | 304) {
-            return Err("not successful");
+        let (request, rest) = split_at_closing_quote(rest.strip_prefix(" \"")?)?;
+        let status = rest.split(' ').next()?;
+        if status.len() != 3 {
+            return None;
         }
-        let written = written
-            .rsplit_once(' ')
-            .filter(|parts| parts.1.starts_with("HTTP/"))
-            .map_or(written, |parts| parts.0);
-        // Servers log bytes outside ASCII as `\xE9`.
-        let mut written = Cow::from(path_of_url(written).unwrap_or(written));
-        if written.contains('\\') {
-            written = written.replace("\\x", "%").replace("\\\"", "\"").into();
-        }
-        let target =
-            Target::parse(None, written.as_bytes()).map_err(|_| "not a well-formed path")?;
-        let path = std::str::from_utf8(target.path()).map_err(|_| "not a well-formed path")?;
-        let named =
-            !matches!(entry.user, "-" | "") && bitcard_planner::check_name(entry.user).is_ok();
-        let batch = self.batch.get_or_insert_with(|| {
-            Sha256::digest([entry.time, path].concat())[..4]
-                .iter()
-                .map(|byte| format_compact!("{byte:02x}"))
-                .collect()
-        });
-        let reader = *self
-            .readers
-            .entry((named, if named { entry.user } else { entry.address }.into()))
-            .or_insert_with(|| {
-                let next = self.names.len() as u32;
-                self.names.push(if named {
-                    entry.user.into()
-                } else {
-                    format_compact!("visitor-{batch}-{}", next + 1)
-                });
-                next
-            });
-        let next = self.paths.len() as u32;
-        let seen = match self.paths.get_mut(path) {
-            Some(seen) => seen,
-            None => self.paths.entry(path.into()).or_insert((next, origin, 0)),
+
+        let (address, rest) = without_virtual_host(client.trim()).split_once(' ')?;
+        let (_ident, user) = rest.split_once(' ')?;
+        let user = match user.trim_matches('"') {
+            "" | "-" => None,
+            name => Some(name),
         };
-        seen.2 += 1;
-        if self.pairs.len() == self.pairs.capacity() {
-            self.pairs.sort_unstable();
-            self.pairs.dedup();
-            self.pairs.reserve(self.pairs.len());
-        }
-        self.pairs.push((reader, seen.0));
-        Ok(())
+        Some(Self {
+            address,
+            user,
+            time,
+            request,
+            status: status.parse().ok()?,
+        })
     }
 }
 
-/// With a catalogue, a path counts for the document that covers it. Without one, each path is a document.
-pub(crate) fn join(builder: &mut Builder) -> Result<(), ImportError> {
-    let Visits {
-        paths,
-        names,
-        mut pairs,
-        ..
-    } = std::mem::take(&mut builder.visits);
-    if paths.is_empty() {
-        return Ok(());
+/// Splits around the first quote that is not escaped and that a space follows.
+fn split_at_closing_quote(text: &str) -> Option<(&str, &str)> {
+    for quote in memchr::memchr_iter(b'"', text.as_bytes()) {
+        let (before, from_quote) = text.split_at(quote);
+        let is_escaped = before.ends_with('\\') && !before.ends_with("\\\\");
+        if !is_escaped && let Some(after) = from_quote.strip_prefix("\" ") {
+            return Some((before, after));
+        }
     }
-    let placed = builder
-        .documents
-        .iter()
-        .zip(0..)
-        .filter_map(|(document, at)| Some((document.path().ok()?.into_owned().into_bytes(), at)));
-    let (by_path, has_catalog): (HashMap<_, u32>, _) = (placed.collect(), builder.has_catalog());
-    // A folder's page would become a prefix document, and hand its visitors all that is under it.
-    let folders: HashSet<_> = paths
-        .keys()
-        .flat_map(|path| ancestors(path.as_bytes()))
-        .chain([&b"/"[..]])
-        .collect();
-    let mut in_order: Vec<_> = paths.iter().collect();
-    in_order.sort_by_cached_key(|(_, seen)| seen.0);
-    let mut documents = Vec::new();
-    for (path, &(_, origin, lines)) in in_order {
-        let covering = std::iter::once(path.as_bytes())
-            .chain(ancestors(path.as_bytes()))
-            .find_map(|path| by_path.get(path));
-        let found = match covering {
-            Some(&at) if builder.documents[at as usize].is_public() => Err("a public document"),
-            Some(&at) => Ok(at),
-            None if has_catalog => Err("no document of the catalogue is at its path"),
-            None if folders.contains(path.as_bytes()) => Err("a folder"),
-            None if path.len() > MAX_NAME => Err("the path is too long for an id"),
-            None => {
-                let added = builder.document(path, origin, false).and_then(|at| {
-                    builder
-                        .text(at, Field::Path, &to_url(path), origin)
-                        .map(|()| at)
-                });
-                added.map_err(|_| "not a well-formed path")
-            }
-        };
-        found.err().into_iter().for_each(|reason| {
-            builder.reports[origin.file as usize].skip_many(reason, origin.line.into(), lines)
-        });
-        documents.push((found.ok(), origin));
-    }
+    None
+}
 
-    pairs.sort_unstable();
-    for (reader, path) in pairs {
-        let (Some(document), origin) = documents[path as usize] else {
-            continue;
-        };
-        builder
-            .order(&names[reader as usize], document)
-            .map_err(|fault| builder.blame(fault, origin))?;
+/// Drops the host from `host address ident user`. The ident is nearly always `-`, so a host shows
+/// by that being the third field and not the second.
+fn without_virtual_host(client: &str) -> &str {
+    if let Some((_, from_second)) = client.split_once(' ')
+        && let Some((_, from_third)) = from_second.split_once(' ')
+        && from_third.starts_with("- ")
+        && !from_second.starts_with("- ")
+    {
+        return from_second;
     }
-    Ok(())
+    client
 }

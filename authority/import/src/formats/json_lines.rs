@@ -1,127 +1,209 @@
-//! JSON Lines: an object on each line, whose keys are the columns. A list of documents stands for a row each.
+//! JSON Lines: an object on each line, whose keys are the columns.
+//!
+//! The header is every key so far, so it grows when a later line brings a new one. A list of
+//! documents, or of packages, stands for a row each.
 
 use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
 use crate::{
-    Decimal, Options,
-    builder::Builder,
-    columns::{Column, Columns},
-    error::Fault,
-    source::{Lines, Source, text},
-    table::{Cells, Search},
+    builder::LibraryBuilder,
+    column::Column,
+    error::InputError,
+    numbers::Decimal,
+    options::Options,
+    report::FileReport,
+    source::{LineReader, Source, decode_text},
+    table::{
+        CellValue, HeaderSearch, OwnedRow, TableHeader, TableReader, TableRow, no_header_error,
+    },
 };
 
+/// The most keys that become columns.
 const MAX_KEYS: usize = 1000;
 
-type Object<'a> = BTreeMap<String, &'a RawValue>;
+/// One line's object, with its values as they are written.
+type JsonObject<'a> = BTreeMap<String, &'a RawValue>;
 
 pub(super) fn read(
     source: Source<'_>,
     options: &Options,
-    builder: &mut Builder,
-) -> Result<(), Fault> {
+    builder: &mut LibraryBuilder,
+) -> Result<(), InputError> {
     builder.report().container = "json-lines";
-    let mut header = Cells::default();
-    for line in source.sample().split(|&byte| byte == b'\n') {
-        serde_json::from_str(&text(line))
-            .into_iter()
-            .for_each(|object| _ = learn(&mut header, &object));
+    let mut reader = JsonLinesReader {
+        options,
+        keys: keys_in_sample(source.sample()),
+        table: None,
+        row: OwnedRow::default(),
+    };
+
+    let mut lines = LineReader::new(source);
+    while let Some(line) = lines.next_line()? {
+        reader.add_line(&decode_text(line.bytes), line.number, builder)?;
     }
-    let (mut lines, mut table, mut row) = (Lines::new(source), None, Cells::default());
-    while let Some((line, content)) = lines.next()? {
-        let content = text(content);
-        let object: Object<'_> = serde_json::from_str(&content).map_err(|error| {
-            let cause = error.to_string();
-            Fault::new(format!(
-                "the line is not a JSON object: {}",
-                cause.split(" at line").next().unwrap_or_default()
-            ))
-            .at_line(line)
-        })?;
-        let grown = learn(&mut header, &object);
-        let table = match &mut table {
+    reader.table.ok_or_else(no_header_error)?.finish(builder)
+}
+
+/// Turns objects into the rows of a table.
+struct JsonLinesReader<'a> {
+    options: &'a Options,
+    /// The keys so far, as a header row.
+    keys: OwnedRow,
+    /// The table, which starts once the first line has proved to be an object.
+    table: Option<TableReader<'a>>,
+    /// The current line's row. It is kept so that its room is used again.
+    row: OwnedRow,
+}
+
+impl JsonLinesReader<'_> {
+    fn add_line(
+        &mut self,
+        text: &str,
+        line: u64,
+        builder: &mut LibraryBuilder,
+    ) -> Result<(), InputError> {
+        let object = parse_object(text).map_err(|error| error.at_line(line))?;
+        let earlier_width = self.keys.width();
+        add_new_keys(&mut self.keys, &object);
+
+        let table = match &mut self.table {
             Some(table) => table,
             None => {
-                let mut search = Search::default();
-                search.consider(&header, 0, options);
-                table.insert(search.into_table(options, Some(Decimal::Point), builder)?)
+                let table = start_table(&self.keys, self.options, builder.report())?;
+                self.table.insert(table)
             }
         };
-        if grown {
-            let same = |wider: &Columns| {
-                (wider.shape, &wider.keys) == (table.columns.shape, &table.columns.keys)
-            };
-            let changed = || {
-                Fault::new("a key first appears here that changes what the file is").at_line(line)
-            };
-            table.columns = Columns::recognise(&header, &options.columns)
-                .filter(same)
-                .ok_or_else(changed)?;
-            table.columns.check().map_err(|fault| fault.at_line(line))?;
-            table.columns.describe(builder.report());
+        if self.keys.width() > earlier_width {
+            table
+                .widen_header(&self.keys, builder.report())
+                .map_err(|error| error.at_line(line))?;
         }
-        row.0.clear();
-        row.0.extend(
-            header
-                .0
-                .iter()
-                .map(|(key, _)| object.get(key).map(|value| cell(value)).unwrap_or_default()),
-        );
-        let is_nested = |at: usize| {
-            object
-                .get(&header.0[at].0)
-                .filter(|value| value.get().starts_with(['[', '{']))
+
+        fill_row(&mut self.row, &self.keys, &object);
+        let list = find_list(&object, &self.keys, table.header());
+        let Some(list) = list.map_err(|error| error.at_line(line))? else {
+            return table.add_row(&self.row, line, builder);
         };
-        let nested: Vec<_> = table
-            .columns
-            .known()
-            .iter()
-            .filter_map(|&(column, at)| Some((column, at, is_nested(at)?)))
-            .collect();
-        let single = |at: usize| {
-            Fault::new("this must be text or a number")
-                .at_line(line)
-                .in_column(&header.0[at].0)
-        };
-        match nested[..] {
-            [] => table.add(&row, line, builder)?,
-            [(Column::Document | Column::Package, at, list)] => {
-                for item in
-                    serde_json::from_str::<Vec<&RawValue>>(list.get()).map_err(|_| single(at))?
-                {
-                    row.0[at] = Some(item)
-                        .filter(|item| !item.get().starts_with(['[', '{']))
-                        .map(cell)
-                        .ok_or_else(|| single(at))?;
-                    table.add(&row, line, builder)?;
-                }
+        for item in list.items {
+            if is_nested(item) {
+                return Err(nested_value_error(&self.keys, list.position).at_line(line));
             }
-            [.., (_, at, _)] => return Err(single(at)),
+            self.row.set(list.position, cell_value(item));
+            table.add_row(&self.row, line, builder)?;
         }
+        Ok(())
     }
-    table.ok_or_else(Search::no_header)?.finish(builder)
 }
 
-/// Adds the object's keys to the header, and says whether any was new.
-fn learn(header: &mut Cells, object: &Object<'_>) -> bool {
-    let before = header.0.len();
+/// Collects the keys of the first lines, since the very first may lack some. A line that cannot be
+/// parsed is passed over: it may be cut short, and is otherwise reported when it is read.
+fn keys_in_sample(sample: &[u8]) -> OwnedRow {
+    let mut keys = OwnedRow::default();
+    for line in sample.split(|&byte| byte == b'\n') {
+        if let Ok(object) = parse_object(&decode_text(line)) {
+            add_new_keys(&mut keys, &object);
+        }
+    }
+    keys
+}
+
+fn add_new_keys(keys: &mut OwnedRow, object: &JsonObject<'_>) {
     for key in object.keys() {
-        if header.0.len() < MAX_KEYS && !header.0.iter().any(|known| known.0 == *key) {
-            header.0.push((key.clone(), None));
+        if keys.width() < MAX_KEYS && !keys.cells.iter().any(|known| known.text == *key) {
+            keys.cells.push(CellValue::from_text(key.clone()));
         }
     }
-    header.0.len() > before
 }
 
-/// A number keeps its digits as they are written, so that it can be an id.
-fn cell(value: &RawValue) -> (String, Option<f64>) {
-    match value.get() {
-        "null" => Default::default(),
-        written => serde_json::from_str(written).map_or_else(
-            |_| (written.into(), written.parse().ok()),
-            |text| (text, None),
-        ),
+fn parse_object(text: &str) -> Result<JsonObject<'_>, InputError> {
+    serde_json::from_str(text).map_err(|error| {
+        // The parser has seen only this line, so the position that it gives would mislead.
+        let message = error.to_string();
+        let cause = message.split(" at line").next().unwrap_or_default();
+        InputError::new(format!("the line is not a JSON object: {cause}"))
+    })
+}
+
+fn start_table<'a>(
+    keys: &OwnedRow,
+    options: &'a Options,
+    report: &mut FileReport,
+) -> Result<TableReader<'a>, InputError> {
+    let mut search = HeaderSearch::new(options);
+    // The keys are on no line of their own, so every line is under the header.
+    search.consider(keys, 0);
+    search.into_reader(Some(Decimal::Point), report)
+}
+
+/// Puts the object's values into the row, in the order of the keys.
+fn fill_row(row: &mut OwnedRow, keys: &OwnedRow, object: &JsonObject<'_>) {
+    row.cells.clear();
+    for key in &keys.cells {
+        row.cells.push(match object.get(&key.text) {
+            Some(value) => cell_value(value),
+            None => CellValue::default(),
+        });
     }
+}
+
+/// Converts a value. A number keeps its digits as they are written, so that it can be an id.
+fn cell_value(value: &RawValue) -> CellValue {
+    let written = value.get();
+    if written == "null" {
+        return CellValue::default();
+    }
+    match serde_json::from_str(written) {
+        Ok(text) => CellValue::from_text(text),
+        Err(_) => CellValue {
+            text: written.into(),
+            number: written.parse().ok(),
+        },
+    }
+}
+
+/// A list that stands where one cell belongs.
+struct ListCell<'a> {
+    position: usize,
+    items: Vec<&'a RawValue>,
+}
+
+/// Finds the object's list of documents or of packages, if it has one. Any other list or object in
+/// a column that is read is an error, and so is a second list.
+fn find_list<'a>(
+    object: &JsonObject<'a>,
+    keys: &OwnedRow,
+    header: &TableHeader,
+) -> Result<Option<ListCell<'a>>, InputError> {
+    let mut nested_count = 0;
+    let mut last_nested = None;
+    for placed in header.columns() {
+        if let Some(&value) = object.get(&*keys.raw_cell(placed.position))
+            && is_nested(value)
+        {
+            nested_count += 1;
+            last_nested = Some((placed, value));
+        }
+    }
+    let Some((placed, value)) = last_nested else {
+        return Ok(None);
+    };
+
+    let position = placed.position;
+    if nested_count == 1
+        && matches!(placed.column, Column::Document | Column::Package)
+        && let Ok(items) = serde_json::from_str(value.get())
+    {
+        return Ok(Some(ListCell { position, items }));
+    }
+    Err(nested_value_error(keys, position))
+}
+
+fn is_nested(value: &RawValue) -> bool {
+    value.get().starts_with(['[', '{'])
+}
+
+fn nested_value_error(keys: &OwnedRow, position: usize) -> InputError {
+    InputError::new("this must be text or a number").in_column(keys.raw_cell(position))
 }

@@ -1,166 +1,228 @@
-//! XLSX. Every sheet that has a header is read, a row at a time.
+//! XLSX workbooks. Every visible sheet that has a header is read, a row at a time.
 
-use std::io::{self, Cursor, Read};
-
-use calamine::{DataRef, Reader, SheetVisible, Xlsx};
-
-use crate::{
-    Options,
-    builder::Builder,
-    error::Fault,
-    source::Source,
-    table::{Cells, HEADER_ROWS, Search},
+use std::{
+    fmt::Display,
+    io::{self, Cursor, Read},
+    iter,
 };
 
-/// A workbook is held in memory, and so is its table of strings.
+use calamine::{Cell, DataRef, Reader, SheetVisible, Xlsx, XlsxError};
+use zip::ZipArchive;
+
+use crate::{
+    builder::LibraryBuilder,
+    error::InputError,
+    options::Options,
+    source::Source,
+    table::{CellValue, HEADER_SEARCH_ROWS, HeaderSearch, OwnedRow, no_header_error},
+};
+
+/// The largest workbook, in bytes. It is held in memory.
 const MAX_PACKED: u64 = 512 << 20;
+/// The most that a workbook may unpack to, in bytes. Its table of strings is held in memory too.
 const MAX_UNPACKED: u64 = 2 << 30;
+/// Cells further to the right are left out.
 const MAX_COLUMNS: u32 = 1000;
 
-fn unreadable(cause: impl std::fmt::Display) -> Fault {
-    Fault::new(format!("this is not a readable XLSX workbook: {cause}"))
+type Workbook = Xlsx<Cursor<Vec<u8>>>;
+
+/// What became of a sheet.
+enum SheetOutcome {
+    Read,
+    NoHeader,
 }
 
+/// Reads the sheets, and adds a report for each one that has a header. The first of those reports
+/// has a note for each sheet that has none.
 pub(super) fn read(
     source: Source<'_>,
-    file: &str,
+    file_name: &str,
     options: &Options,
-    builder: &mut Builder,
-) -> Result<(), Fault> {
-    let mut bytes = Vec::new();
-    if source
-        .into_reader()
-        .take(MAX_PACKED + 1)
-        .read_to_end(&mut bytes)? as u64
-        > MAX_PACKED
-    {
-        return Err(Fault::new("a workbook is at most 512 MiB; save it as CSV"));
-    }
-    check_size(&bytes)?;
-    let mut book = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
-    let sheets = book
-        .sheets_metadata()
-        .iter()
-        .filter(|sheet| sheet.visible == SheetVisible::Visible);
-    let (names, first): (Vec<_>, _) = (
-        sheets.map(|sheet| sheet.name.clone()).collect(),
-        builder.reports.len(),
-    );
-    let mut passed_over = Vec::new();
-    for name in &names {
-        builder.begin(file, Some(name).filter(|_| names.len() > 1));
-        builder.report().container = "xlsx";
-        let in_sheet = |fault: Fault| {
-            if names.len() > 1 {
-                fault.in_sheet(name)
-            } else {
-                fault
-            }
+    builder: &mut LibraryBuilder,
+) -> Result<(), InputError> {
+    let mut workbook = open(source)?;
+    let sheet_names = visible_sheets(&workbook);
+    let first_report = builder.reports.as_slice().len();
+
+    let mut notes = Vec::new();
+    for name in &sheet_names {
+        // Messages name a sheet only where there are several.
+        let shown_name = match sheet_names.len() {
+            1 => None,
+            _ => Some(name.as_str()),
         };
-        if !read_sheet(&mut book, name, options, builder).map_err(in_sheet)? {
-            builder.reports.pop();
-            passed_over.push(format!(
+        builder.reports.begin(file_name, shown_name);
+        builder.report().container = "xlsx";
+
+        let outcome = read_sheet(&mut workbook, name, options, builder)
+            .map_err(|error| error.in_sheet(shown_name))?;
+        if let SheetOutcome::NoHeader = outcome {
+            builder.reports.discard_current();
+            notes.push(format!(
                 "the sheet {name:?} has no header that names documents, and was not read"
             ));
         }
     }
-    builder
-        .reports
-        .get_mut(first)
-        .ok_or_else(Search::no_header)?
-        .notes
-        .extend(passed_over);
+
+    let report = builder.reports.get_mut(first_report);
+    report.ok_or_else(no_header_error)?.notes.extend(notes);
     Ok(())
 }
 
-/// An archive can understate what it holds, so each part is unpacked once against its own claim.
-fn check_size(bytes: &[u8]) -> Result<(), Fault> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
-    if archive
-        .decompressed_size()
-        .is_some_and(|size| size > MAX_UNPACKED.into())
+fn open(source: Source<'_>) -> Result<Workbook, InputError> {
+    let mut bytes = Vec::new();
+    let mut limited = source.into_reader().take(MAX_PACKED + 1);
+    limited.read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_PACKED {
+        return Err(InputError::new(
+            "a workbook is at most 512 MiB; save it as CSV",
+        ));
+    }
+
+    check_unpacked_size(&bytes)?;
+    Xlsx::new(Cursor::new(bytes)).map_err(unreadable)
+}
+
+/// Refuses a workbook that unpacks to too much. An archive can understate what it holds, so each
+/// part is unpacked once against its own claim.
+fn check_unpacked_size(bytes: &[u8]) -> Result<(), InputError> {
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
+    if let Some(claimed_total) = archive.decompressed_size()
+        && claimed_total > MAX_UNPACKED.into()
     {
-        return Err(Fault::new(
+        return Err(InputError::new(
             "the workbook unpacks to more than the limit of 2 GiB; save it as CSV",
         ));
     }
-    let mut room = MAX_UNPACKED;
-    for at in 0..archive.len() {
-        let part = archive.by_index(at).map_err(unreadable)?;
-        let claimed = part.size().min(room);
-        if io::copy(&mut part.take(claimed + 1), &mut io::sink()).map_err(unreadable)? > claimed {
+
+    let mut remaining = MAX_UNPACKED;
+    for index in 0..archive.len() {
+        let part = archive.by_index(index).map_err(unreadable)?;
+        let allowed = part.size().min(remaining);
+        let size = io::copy(&mut part.take(allowed + 1), &mut io::sink()).map_err(unreadable)?;
+        if size > allowed {
             return Err(unreadable("a part is larger than it claims"));
         }
-        room -= claimed;
+        remaining -= allowed;
     }
     Ok(())
 }
 
-/// False for a sheet without a header.
-fn read_sheet(
-    book: &mut Xlsx<Cursor<Vec<u8>>>,
-    name: &str,
-    options: &Options,
-    builder: &mut Builder,
-) -> Result<bool, Fault> {
-    let mut cells = match book.worksheet_cells_reader(name) {
-        Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(false),
-        opened => opened.map_err(unreadable)?,
-    };
-    let mut current: Option<(u64, Cells)> = None;
-    let mut cells = std::iter::from_fn(|| cells.next_cell().transpose()).fuse();
-    let mut next_row = || loop {
-        let Some(cell) = cells.next().transpose().map_err(unreadable)? else {
-            return Ok::<_, Fault>(current.take());
-        };
-        let ((row, column), value) = (cell.get_position(), value(cell.get_value()));
-        if value.0.is_empty() || column >= MAX_COLUMNS {
-            continue;
-        }
-        let finished = current.take_if(|(line, _)| *line != u64::from(row) + 1);
-        let (_, Cells(held)) =
-            current.get_or_insert_with(|| (u64::from(row) + 1, Cells::default()));
-        held.resize(held.len().max(column as usize + 1), Default::default());
-        held[column as usize] = value;
-        if finished.is_some() {
-            return Ok(finished);
-        }
-    };
-    let mut rows = std::iter::from_fn(|| next_row().transpose());
-    let (top, mut search) = (
-        rows.by_ref()
-            .take(HEADER_ROWS)
-            .collect::<Result<Vec<_>, _>>()?,
-        Search::default(),
-    );
-    top.iter()
-        .for_each(|(line, row)| search.consider(row, *line, options));
-    if search.best.is_none() {
-        return Ok(false);
-    }
-    let mut table = search.into_table(options, None, builder)?;
-    for row in top.into_iter().map(Ok).chain(rows) {
-        row.and_then(|(line, row)| table.add(&row, line, builder))?;
-    }
-    table.finish(builder).map(|()| true)
+fn visible_sheets(workbook: &Workbook) -> Vec<String> {
+    workbook
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.visible == SheetVisible::Visible)
+        .map(|sheet| sheet.name.clone())
+        .collect()
 }
 
-fn value(cell: &DataRef<'_>) -> (String, Option<f64>) {
-    let text = match *cell {
+fn read_sheet(
+    workbook: &mut Workbook,
+    name: &str,
+    options: &Options,
+    builder: &mut LibraryBuilder,
+) -> Result<SheetOutcome, InputError> {
+    let mut cell_reader = match workbook.worksheet_cells_reader(name) {
+        Ok(cell_reader) => cell_reader,
+        // A chart can be a sheet of its own.
+        Err(XlsxError::NotAWorksheet(_)) => return Ok(SheetOutcome::NoHeader),
+        Err(error) => return Err(unreadable(error)),
+    };
+    let mut rows = SheetRows {
+        cells: iter::from_fn(|| cell_reader.next_cell().transpose()).fuse(),
+        unfinished: None,
+    };
+
+    let mut search = HeaderSearch::new(options);
+    let mut first_rows = Vec::new();
+    for _ in 0..HEADER_SEARCH_ROWS {
+        let Some(row) = rows.next_row()? else {
+            break;
+        };
+        search.consider(&row.cells, row.line);
+        first_rows.push(row);
+    }
+    if search.best_score().is_none() {
+        return Ok(SheetOutcome::NoHeader);
+    }
+
+    let mut table = search.into_reader(None, builder.report())?;
+    for row in first_rows {
+        table.add_row(&row.cells, row.line, builder)?;
+    }
+    while let Some(row) = rows.next_row()? {
+        table.add_row(&row.cells, row.line, builder)?;
+    }
+    table.finish(builder)?;
+    Ok(SheetOutcome::Read)
+}
+
+/// A row that has at least one filled cell.
+struct SheetRow {
+    /// The row's number as a spreadsheet shows it, from 1.
+    line: u64,
+    cells: OwnedRow,
+}
+
+/// Gathers a sheet's stream of cells into rows.
+struct SheetRows<I> {
+    cells: I,
+    /// The row of the last filled cell. It ends when a cell of another row comes.
+    unfinished: Option<SheetRow>,
+}
+
+impl<'a, I: Iterator<Item = Result<Cell<DataRef<'a>>, XlsxError>>> SheetRows<I> {
+    /// Returns `None` at the end of the sheet.
+    fn next_row(&mut self) -> Result<Option<SheetRow>, InputError> {
+        for cell in &mut self.cells {
+            let cell = cell.map_err(unreadable)?;
+            let (row_index, column_index) = cell.get_position();
+            let value = cell_value(cell.get_value());
+            if value.text.is_empty() || column_index >= MAX_COLUMNS {
+                continue;
+            }
+
+            let line = u64::from(row_index) + 1;
+            let finished = self.unfinished.take_if(|row| row.line != line);
+            let row = self.unfinished.get_or_insert_with(|| SheetRow {
+                line,
+                cells: OwnedRow::default(),
+            });
+            row.cells.set(column_index as usize, value);
+            if finished.is_some() {
+                return Ok(finished);
+            }
+        }
+        Ok(self.unfinished.take())
+    }
+}
+
+fn cell_value(data: &DataRef<'_>) -> CellValue {
+    let text = match data {
         // Rust writes a whole number without a point or an exponent, so an ISBN keeps its digits.
-        DataRef::Float(number) => return (number.to_string(), Some(number)),
-        DataRef::Int(number) => return (number.to_string(), Some(number as f64)),
-        DataRef::SharedString(text) => text.into(),
-        DataRef::String(ref text)
-        | DataRef::DateTimeIso(ref text)
-        | DataRef::DurationIso(ref text) => text.clone(),
+        DataRef::Float(number) => number.to_string(),
+        DataRef::Int(number) => number.to_string(),
+        DataRef::SharedString(text) => (*text).to_owned(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone()
+        }
         DataRef::Bool(flag) => flag.to_string(),
         DataRef::DateTime(date) => {
             let (year, month, day, ..) = date.to_ymd_hms_milli();
             format!("{year}-{month:02}-{day:02}")
         }
-        DataRef::Error(ref error) => error.to_string(),
+        DataRef::Error(error) => error.to_string(),
         DataRef::Empty => String::new(),
     };
-    (text, None)
+    let number = match *data {
+        DataRef::Float(number) => Some(number),
+        DataRef::Int(number) => Some(number as f64),
+        _ => None,
+    };
+    CellValue { text, number }
+}
+
+fn unreadable(cause: impl Display) -> InputError {
+    InputError::new(format!("this is not a readable XLSX workbook: {cause}"))
 }
