@@ -59,8 +59,8 @@ fn add_line(text: &str, number: u64, builder: &mut LibraryBuilder) -> Result<(),
     let path = str::from_utf8(target.path()).map_err(|_| skip_reason::BAD_PATH)?;
 
     let request = LoggedRequest {
-        address: line.address,
-        user: line.user,
+        address: line.client.address,
+        user: line.client.user,
         time: line.time,
         path,
     };
@@ -87,8 +87,7 @@ fn request_target(after_method: &str) -> Cow<'_, str> {
 
 /// The fields of a line that matter here.
 struct LogLine<'a> {
-    address: &'a str,
-    user: Option<&'a str>,
+    client: LogClient<'a>,
     time: &'a str,
     /// The request line, such as `GET /a.pdf HTTP/1.1`.
     request: &'a str,
@@ -111,15 +110,8 @@ impl<'a> LogLine<'a> {
             return None;
         }
 
-        let (address, rest) = without_virtual_host(client.trim()).split_once(' ')?;
-        let (_ident, user) = rest.split_once(' ')?;
-        let user = match user.trim_matches('"') {
-            "" | "-" => None,
-            name => Some(name),
-        };
         Some(Self {
-            address,
-            user,
+            client: LogClient::parse(client.trim())?,
             time,
             request,
             status: status.parse().ok()?,
@@ -139,15 +131,29 @@ fn split_at_closing_quote(text: &str) -> Option<(&str, &str)> {
     None
 }
 
-/// Drops the host from `host address ident user`. The ident is nearly always `-`, so a host shows
-/// by that being the third field and not the second.
-fn without_virtual_host(client: &str) -> &str {
-    if let Some((_, from_second)) = client.split_once(' ')
-        && let Some((_, from_third)) = from_second.split_once(' ')
-        && from_third.starts_with("- ")
-        && !from_second.starts_with("- ")
-    {
-        return from_second;
+/// Who made a request.
+struct LogClient<'a> {
+    address: &'a str,
+    user: Option<&'a str>,
+}
+
+impl<'a> LogClient<'a> {
+    /// Parses `address ident user` or `host address ident user`. The ident is nearly always `-`, so
+    /// a host shows by that being the third field and not the second.
+    fn parse(text: &'a str) -> Option<Self> {
+        let (first, rest) = text.split_once(' ')?;
+        let (second, rest) = rest.split_once(' ')?;
+        match rest.strip_prefix("- ") {
+            Some(user) if second != "-" => Some(Self::new(second, user)),
+            _ => Some(Self::new(first, rest)),
+        }
     }
-    client
+
+    fn new(address: &'a str, user: &'a str) -> Self {
+        let user = match user.trim_matches('"') {
+            "" | "-" => None,
+            name => Some(name),
+        };
+        Self { address, user }
+    }
 }
