@@ -42,10 +42,17 @@ pub(crate) struct LoggedPath {
 }
 
 /// Says that a reader fetched a path. Both are positions in the lists of a [`LogSummary`].
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(PartialEq, Eq)]
 pub(crate) struct Download {
     pub(crate) reader: u32,
     pub(crate) path: u32,
+}
+
+impl Download {
+    /// Orders by reader and then by path. One number sorts faster than two fields.
+    fn sort_key(&self) -> u64 {
+        u64::from(self.reader) << 32 | u64::from(self.path)
+    }
 }
 
 /// All the logs, without addresses. Readers and paths are in the order in which they first appear.
@@ -76,7 +83,7 @@ impl AccessLog {
         // Readers fetch the same paths again and again, so repeats are dropped before the list
         // grows. Leaving as much room as is used keeps the sorts rare.
         if self.downloads.len() == self.downloads.capacity() {
-            self.downloads.sort_unstable();
+            self.downloads.sort_unstable_by_key(Download::sort_key);
             self.downloads.dedup();
             self.downloads.reserve(self.downloads.len());
         }
@@ -127,7 +134,7 @@ impl AccessLog {
             .map(|(path, requests)| LoggedPath { path, requests })
             .collect();
         paths.sort_unstable_by_key(|logged| logged.requests.index);
-        self.downloads.sort_unstable();
+        self.downloads.sort_unstable_by_key(Download::sort_key);
         LogSummary {
             reader_names: self.reader_names,
             paths,
