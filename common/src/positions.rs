@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// How many positions one block holds.
-pub const PER_BLOCK: usize = 4;
+pub const POSITIONS_PER_BLOCK: usize = 4;
 
 /// A 128-bit key that enforcers hold and card holders do not. `Debug` does not show it.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,7 +43,7 @@ impl HashBlock {
 
     /// Scales each of the block's four 32-bit words to a position on a card of this width.
     #[inline]
-    pub fn positions(&self, width: Width) -> [u16; PER_BLOCK] {
+    pub fn positions(&self, width: Width) -> [u16; POSITIONS_PER_BLOCK] {
         let value = self.value();
         [0, 32, 64, 96].map(|shift| {
             let word = (value >> shift) as u32;

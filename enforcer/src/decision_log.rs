@@ -66,7 +66,7 @@ impl DecisionLog {
     pub(crate) fn open(path: PathBuf) -> Result<Self, Error> {
         // Opening a pipe waits for its reader, so that is left to the thread.
         if !is_pipe(&path) {
-            open_output(&path).map_err(files::at("write", &path))?;
+            open_output(&path).map_err(files::error_context("write", &path))?;
         }
 
         let (queue, receiver) = mpsc::sync_channel(QUEUE_LENGTH);

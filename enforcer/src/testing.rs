@@ -139,7 +139,7 @@ impl TestAuthority {
 fn first_edits(signer: &Signer) -> Vec<Edit> {
     let mut layout = Layout::default();
     for (path, _) in DOCUMENTS {
-        layout.admit(b"", path.as_bytes());
+        layout.include_path(b"", path.as_bytes());
     }
     let public_key = signer.key.verifying_key().to_bytes();
     let epoch = EpochHeader {

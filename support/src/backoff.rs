@@ -22,7 +22,7 @@ impl Backoff {
 
     /// Returns how long to pause, between half of the current step and all of it, and doubles the
     /// step.
-    pub fn pause(&mut self) -> Duration {
+    pub fn next_delay(&mut self) -> Duration {
         let step = self.next;
         self.next = step.saturating_mul(2).min(self.ceiling);
         step.mul_f64(rand::random_range(0.5..=1.0))
@@ -41,12 +41,14 @@ mod tests {
     #[test]
     fn pauses_grow_to_the_ceiling_and_differ() {
         let mut backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(8));
-        let pauses: Vec<_> = (0..20).map(|_| backoff.pause().as_secs_f64()).collect();
+        let pauses: Vec<_> = (0..20)
+            .map(|_| backoff.next_delay().as_secs_f64())
+            .collect();
         assert!(pauses[0] <= 1.0);
         assert!(pauses[3..].iter().all(|pause| (4.0..=8.0).contains(pause)));
         assert_ne!(pauses[18], pauses[19]);
 
         backoff.reset();
-        assert!(backoff.pause() <= Duration::from_secs(1));
+        assert!(backoff.next_delay() <= Duration::from_secs(1));
     }
 }

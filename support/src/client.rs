@@ -14,7 +14,7 @@ use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use crate::error::describe;
+use crate::error::error_line;
 
 /// How long connecting may take, for TCP and TLS together. A health check gets as long again.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -148,7 +148,7 @@ impl Context {
         let cause = match tokio::time::timeout(CONNECT_TIMEOUT, endpoint.connect()).await {
             Ok(Ok(channel)) => return Ok(channel),
             // The outermost error says no more than "transport error".
-            Ok(Err(error)) => describe(error.source().unwrap_or(&error)),
+            Ok(Err(error)) => error_line(error.source().unwrap_or(&error)),
             Err(_) => format!("no answer within {} s", CONNECT_TIMEOUT.as_secs()),
         };
         Err(ConnectError::Unreachable {

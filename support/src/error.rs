@@ -3,7 +3,7 @@
 use std::error::Error;
 
 /// Writes an error and its causes on one line. A cause that is already quoted is not repeated.
-pub fn describe(error: &(dyn Error + 'static)) -> String {
+pub fn error_line(error: &(dyn Error + 'static)) -> String {
     let mut line = error.to_string();
     let mut source = error.source();
     while let Some(cause) = source {

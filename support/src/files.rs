@@ -20,8 +20,8 @@ pub struct FileError {
 }
 
 /// Returns a function for `map_err` that adds what was being done to which file:
-/// `.map_err(at("read", path))`.
-pub fn at(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> FileError {
+/// `.map_err(error_context("read", path))`.
+pub fn error_context(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> FileError {
     move |cause| FileError {
         action,
         path: path.into(),
@@ -31,7 +31,7 @@ pub fn at(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> FileEr
 
 /// Reads a whole file as UTF-8.
 pub fn read_text(path: &Path) -> Result<String, FileError> {
-    fs::read_to_string(path).map_err(at("read", path))
+    fs::read_to_string(path).map_err(error_context("read", path))
 }
 
 /// Creates the folder, and those above it, for the owner alone. One that exists is left as it is.
@@ -40,12 +40,12 @@ pub fn create_private_dir(path: &Path) -> Result<(), FileError> {
         .recursive(true)
         .mode(0o700)
         .create(path)
-        .map_err(at("create", path))
+        .map_err(error_context("create", path))
 }
 
 /// Takes away what others may do with the files in a folder.
 pub fn make_private(folder: &Path) -> Result<(), FileError> {
-    restrict_entries(folder).map_err(at("restrict", folder))
+    restrict_entries(folder).map_err(error_context("restrict", folder))
 }
 
 fn restrict_entries(folder: &Path) -> io::Result<()> {
@@ -60,7 +60,7 @@ pub fn write_private(path: &Path, content: impl AsRef<[u8]>) -> Result<(), FileE
     let mut draft = Draft::new(path)?;
     draft
         .write_all(content.as_ref())
-        .map_err(at("write", path))?;
+        .map_err(error_context("write", path))?;
     draft.commit()?;
     Ok(())
 }
@@ -80,9 +80,9 @@ impl Draft {
     pub fn new(path: &Path) -> Result<Self, FileError> {
         let folder = folder_of(path);
         // Looking for the folder first keeps the draft's random name out of the error.
-        fs::metadata(folder).map_err(at("write", path))?;
-        let file =
-            NamedTempFile::with_prefix_in(Self::PREFIX, folder).map_err(at("write", path))?;
+        fs::metadata(folder).map_err(error_context("write", path))?;
+        let file = NamedTempFile::with_prefix_in(Self::PREFIX, folder)
+            .map_err(error_context("write", path))?;
         Ok(Self {
             file,
             path: path.into(),
@@ -91,17 +91,21 @@ impl Draft {
 
     /// Opens the draft a second time, to read back what was written.
     pub fn reopen(&self) -> Result<File, FileError> {
-        self.file.reopen().map_err(at("read", &self.path))
+        self.file
+            .reopen()
+            .map_err(error_context("read", &self.path))
     }
 
     /// Syncs the draft and gives it its name. Returns the file, still open at its end.
     pub fn commit(self) -> Result<File, FileError> {
         let Self { file, path } = self;
-        file.as_file().sync_all().map_err(at("write", &path))?;
+        file.as_file()
+            .sync_all()
+            .map_err(error_context("write", &path))?;
         let file = file
             .persist(&path)
             .map_err(|failed| failed.error)
-            .map_err(at("write", &path))?;
+            .map_err(error_context("write", &path))?;
         sync_folder_of(&path)?;
         Ok(file)
     }
@@ -120,8 +124,8 @@ impl Write for Draft {
 /// Makes the creation, renaming or removal of `path` durable.
 pub fn sync_folder_of(path: &Path) -> Result<(), FileError> {
     let folder = folder_of(path);
-    let handle = File::open(folder).map_err(at("sync", folder))?;
-    handle.sync_all().map_err(at("sync", folder))
+    let handle = File::open(folder).map_err(error_context("sync", folder))?;
+    handle.sync_all().map_err(error_context("sync", folder))
 }
 
 /// Returns the folder that holds `path`, which is `.` for a bare name.
@@ -141,8 +145,8 @@ pub struct FolderLock {
 impl FolderLock {
     /// Locks the folder, or fails at once if another process has it locked.
     pub fn take(path: &Path) -> Result<Self, FileError> {
-        let folder = File::open(path).map_err(at("open", path))?;
-        try_lock(&folder).map_err(at("lock", path))?;
+        let folder = File::open(path).map_err(error_context("open", path))?;
+        try_lock(&folder).map_err(error_context("lock", path))?;
         Ok(Self { _folder: folder })
     }
 }

@@ -18,5 +18,5 @@ mod sync;
 
 pub use backoff::Backoff;
 pub use clock::now;
-pub use error::describe;
+pub use error::error_line;
 pub use sync::lock;

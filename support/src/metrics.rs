@@ -13,10 +13,10 @@ use prometheus_client::{
 /// The `Content-Type` to serve a page with.
 pub const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-/// The metrics of one scrape. Add each with its value, then call [`Page::finish`].
-pub struct Page(Registry);
+/// The metrics of one scrape. Add each with its value, then call [`MetricsPage::finish`].
+pub struct MetricsPage(Registry);
 
-impl Page {
+impl MetricsPage {
     /// Starts an empty page, on which every name will start with `prefix`.
     pub fn new(prefix: &str) -> Self {
         Self(Registry::with_prefix(prefix))
@@ -74,7 +74,7 @@ impl Page {
         self.gauge(
             "paths",
             "Known paths, withdrawn ones included",
-            policy.paths() as f64,
+            policy.path_count() as f64,
         );
         self.gauge(
             "revocations",

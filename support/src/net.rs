@@ -33,14 +33,14 @@ pub async fn accept(listener: &TcpListener) -> TcpStream {
                     return socket;
                 }
             }
-            Err(error) => pause_after(&error).await,
+            Err(error) => pause_after_accept_error(&error).await,
         }
     }
 }
 
 /// Logs a failure to accept, and waits a moment. Accepting fails when the process is out of files.
 /// That passes, so the listener goes on afterwards.
-pub async fn pause_after(error: &io::Error) {
+pub async fn pause_after_accept_error(error: &io::Error) {
     tracing::warn!(%error, "cannot accept a connection");
     tokio::time::sleep(Duration::from_millis(100)).await;
 }

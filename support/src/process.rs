@@ -12,7 +12,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::{Level, level_filters::LevelFilter};
 use tracing_subscriber::{filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
 
-use crate::error::describe;
+use crate::error::error_line;
 
 /// Logs to standard error at the level in `BITCARD_LOG`, or else at `default`.
 pub fn start_log(default: Level) -> Result<(), String> {
@@ -52,7 +52,7 @@ fn log_filter(level: LevelFilter) -> Targets {
 
 /// Prints why the process gives up, as one line, and returns the code to exit with.
 pub fn fail(error: &(dyn Error + 'static)) -> ExitCode {
-    let line = format!("error: {}\n", printable(&describe(error)));
+    let line = format!("error: {}\n", printable(&error_line(error)));
     _ = io::stderr().write_all(line.as_bytes());
     ExitCode::FAILURE
 }

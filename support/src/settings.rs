@@ -70,7 +70,7 @@ fn to_table(settings: &impl Serialize) -> Result<toml::Table, SettingsError> {
 }
 
 /// Makes a relative path in a settings file start from the file's folder.
-pub fn anchor(path: &mut Option<PathBuf>, file: &Path) {
+pub fn resolve_relative_to(path: &mut Option<PathBuf>, file: &Path) {
     if let Some(path) = path {
         *path = files::folder_of(file).join(&*path);
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use bitcard_planner::{Monitor, Orders, Problem, Settings, plan, runs};
+use bitcard_planner::{Monitor, Orders, PlanSettings, Problem, plan, runs};
 use bitcard_tests::{
     TestLibrary,
     data::{self, OrdersByCustomer},
@@ -77,9 +77,9 @@ pub(crate) fn reference() {
         .collect();
     let at_equal_prices = probabilities.iter().map(|&probability| (1.0, probability));
     let problem = Problem::of(at_equal_prices, Orders::default());
-    let settings = Settings {
+    let settings = PlanSettings {
         bits: 1024,
-        ..Settings::default()
+        ..PlanSettings::default()
     };
 
     let mut planner_leak = 0.0;

@@ -1,6 +1,6 @@
 //! The flags of every command that plans an epoch.
 
-use bitcard_planner::{Objective, Settings};
+use bitcard_planner::{Objective, PlanSettings};
 use bitcard_support::settings::Share;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -33,8 +33,8 @@ pub(crate) struct PlanningArgs {
 
 impl PlanningArgs {
     /// Returns the planner's settings for an offline plan of this width.
-    pub(crate) fn settings(&self, bits: u32) -> Settings {
-        Settings {
+    pub(crate) fn settings(&self, bits: u32) -> PlanSettings {
+        PlanSettings {
             bits,
             objective: self.objective,
             seed: self.seed.unwrap_or(0),

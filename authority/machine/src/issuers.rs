@@ -45,10 +45,10 @@ impl Issuers {
     }
 }
 
-type Slot<V> = Arc<OnceLock<Arc<V>>>;
+type LazyValue<V> = Arc<OnceLock<Arc<V>>>;
 
 /// The last `N` values that were asked for, newest first.
-struct RecentValues<K, V, const N: usize>(Mutex<Vec<(K, Slot<V>)>>);
+struct RecentValues<K, V, const N: usize>(Mutex<Vec<(K, LazyValue<V>)>>);
 
 impl<K, V, const N: usize> Default for RecentValues<K, V, N> {
     fn default() -> Self {
@@ -62,11 +62,11 @@ impl<K: PartialEq, V, const N: usize> RecentValues<K, V, N> {
         self.slot(key).get_or_init(|| Arc::new(make())).clone()
     }
 
-    fn slot(&self, key: K) -> Slot<V> {
+    fn slot(&self, key: K) -> LazyValue<V> {
         let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let slot = match recent.iter().position(|(known, _)| *known == key) {
             Some(index) => recent.remove(index).1,
-            None => Slot::default(),
+            None => LazyValue::default(),
         };
         recent.truncate(N - 1);
         recent.insert(0, (key, slot.clone()));

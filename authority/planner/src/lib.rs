@@ -46,7 +46,7 @@ pub use loads::Loads;
 pub use monitor::{Cancelled, Monitor};
 pub use objective::Objective;
 pub use orders::Orders;
-pub use plan::{Plan, PlanError, Settings, plan};
+pub use plan::{Plan, PlanError, PlanSettings, plan};
 pub use problem::Problem;
 pub use sorted_lists::SortedLists;
 pub use worth::Worth;

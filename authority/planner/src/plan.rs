@@ -15,7 +15,7 @@ const WIDEST_CARD: usize = 1 << 16;
 
 /// What to plan for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Settings {
+pub struct PlanSettings {
     /// The width of a card, which is the paper's m.
     pub bits: u32,
     /// What to minimise. The default is `history` when there are orders, and `expected` otherwise.
@@ -30,7 +30,7 @@ pub struct Settings {
     pub blend: Option<f64>,
 }
 
-impl Settings {
+impl PlanSettings {
     /// Refuses settings that are wrong whatever the problem.
     pub fn check(&self) -> Result<(), PlanError> {
         if self.bits == 0 {
@@ -101,7 +101,11 @@ pub struct Plan {
 ///
 /// The problem is always solved with its true probabilities, which gives the lower bound. With
 /// coarsening it is solved again with the rounded ones, and that second solution is the plan.
-pub fn plan(problem: &Problem, settings: &Settings, monitor: &Monitor) -> Result<Plan, PlanError> {
+pub fn plan(
+    problem: &Problem,
+    settings: &PlanSettings,
+    monitor: &Monitor,
+) -> Result<Plan, PlanError> {
     settings.check()?;
     let objective = settings.objective_for(problem)?;
     let rng = &mut ChaCha8Rng::seed_from_u64(settings.seed);

@@ -5,7 +5,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bitcard_planner::{
-    Catalog, Document, Field, Monitor, Objective, Orders, Plan, PlanError, Problem, Settings, plan,
+    Catalog, Document, Field, Monitor, Objective, Orders, Plan, PlanError, PlanSettings, Problem,
+    plan,
     runs::{Model, reference},
 };
 use rand::{Rng, SeedableRng};
@@ -16,14 +17,14 @@ fn problem_with_equal_prices(probabilities: &[f64]) -> Problem {
     Problem::of(documents, Orders::default())
 }
 
-fn settings_for(bits: u32) -> Settings {
-    Settings {
+fn settings_for(bits: u32) -> PlanSettings {
+    PlanSettings {
         bits,
-        ..Settings::default()
+        ..PlanSettings::default()
     }
 }
 
-fn make_plan(problem: &Problem, settings: Settings) -> Plan {
+fn make_plan(problem: &Problem, settings: PlanSettings) -> Plan {
     plan(problem, &settings, &Monitor::default()).unwrap()
 }
 
@@ -42,7 +43,7 @@ fn assert_plans_match_reference(probabilities: &[f64], bits: u32) {
         (Objective::Expected, Model::Expected),
         (Objective::Single, Model::Single),
     ] {
-        let settings = Settings {
+        let settings = PlanSettings {
             objective: Some(objective),
             ..settings_for(bits)
         };
@@ -90,12 +91,12 @@ fn a_seed_fixes_the_plan_another_breaks_ties_differently_and_any_can_be_cancelle
     cancelled.cancel();
 
     for objective in Objective::ALL {
-        let settings = Settings {
+        let settings = PlanSettings {
             objective: Some(objective),
             seed: 1,
             ..settings_for(9)
         };
-        let other_settings = Settings {
+        let other_settings = PlanSettings {
             seed: 2,
             ..settings
         };
@@ -140,7 +141,7 @@ fn bit_numbers_say_nothing_of_popularity_and_coarsening_reports_its_cost() {
         .map(|rank| 0.2 / f64::from(rank).powf(0.8))
         .collect();
     let problem = problem_with_equal_prices(&probabilities);
-    let coarse_settings = Settings {
+    let coarse_settings = PlanSettings {
         coarsen: Some(1),
         ..settings_for(400)
     };

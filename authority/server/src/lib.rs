@@ -44,7 +44,7 @@ mod tokens;
 
 pub use bitcard_machine::records::Role;
 pub use caller::Caller;
-pub use folder::{Folder, Founded, Member, Setup};
+pub use folder::{Folder, Member, NewGeneration, Setup};
 pub use grpc::Services;
 pub use serve::Running;
 pub use settings::Settings;

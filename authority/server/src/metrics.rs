@@ -6,14 +6,14 @@ use bitcard_machine::{
     prepare::{EnforcerLag, FleetStatus, Requirement},
     records::RolloutPhase,
 };
-use bitcard_support::metrics::Page;
+use bitcard_support::metrics::MetricsPage;
 
 use crate::{fleet::Fleet, planning::DriftMeter, raft::Node};
 
 /// Writes the metrics in Prometheus's text format.
 pub(crate) fn page(node: &Node, fleet: &Fleet, drift: &DriftMeter) -> String {
     let state = node.state();
-    let mut page = Page::new("bitcard_authority");
+    let mut page = MetricsPage::new("bitcard_authority");
     add_cluster(&mut page, node, &state);
     add_library(&mut page, &state);
     add_fleet(&mut page, fleet, &state);
@@ -21,7 +21,7 @@ pub(crate) fn page(node: &Node, fleet: &Fleet, drift: &DriftMeter) -> String {
     page.finish()
 }
 
-fn add_cluster(page: &mut Page, node: &Node, state: &State) {
+fn add_cluster(page: &mut MetricsPage, node: &Node, state: &State) {
     let quorum = node.has_quorum();
     let term = node.raft.metrics().borrow().current_term;
     let members = state.meta.members.len();
@@ -35,7 +35,7 @@ fn add_cluster(page: &mut Page, node: &Node, state: &State) {
     page.gauge("members", "Enrolled members", members as f64);
 }
 
-fn add_library(page: &mut Page, state: &State) {
+fn add_library(page: &mut MetricsPage, state: &State) {
     let meta = &state.meta;
     page.policy(&state.policy);
     page.gauge(
@@ -56,7 +56,7 @@ fn add_library(page: &mut Page, state: &State) {
     page.counter("commands", "Changes that were accepted", meta.commands);
 }
 
-fn add_fleet(page: &mut Page, fleet: &Fleet, state: &State) {
+fn add_fleet(page: &mut MetricsPage, fleet: &Fleet, state: &State) {
     let mut behind = 0.0;
     let mut refusing = 0.0;
     for enforcer in fleet.lagging(state, Requirement::revision(state.meta.revision)) {
@@ -98,7 +98,7 @@ fn add_fleet(page: &mut Page, fleet: &Fleet, state: &State) {
     );
 }
 
-fn add_epochs(page: &mut Page, drift: &DriftMeter, state: &State) {
+fn add_epochs(page: &mut MetricsPage, drift: &DriftMeter, state: &State) {
     let waited = match state.rollout_under_way() {
         Some(rollout) if rollout.phase == RolloutPhase::Staging => {
             bitcard_support::now().since(rollout.started_at).as_secs()

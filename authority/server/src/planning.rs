@@ -8,7 +8,7 @@ use bitcard_machine::{
     prepare::{self, DriftMeasurement, MeasuredDrift},
     records::Drift,
 };
-use bitcard_planner::{Monitor, Settings};
+use bitcard_planner::{Monitor, PlanSettings};
 use bitcard_support::lock;
 
 use crate::{raft::Node, reader::Reader};
@@ -18,7 +18,7 @@ pub(crate) async fn plan_epoch(
     node: &Node,
     reader: &Reader,
     actor: &str,
-    settings: Settings,
+    settings: PlanSettings,
     monitor: Arc<Monitor>,
 ) -> Result<EpochId> {
     // Bad settings are refused at once, and not after a wait for the reader.

@@ -16,7 +16,7 @@ use self::parity::Planes;
 pub use crate::parameters::{BitsError, Depth, Salt, Width};
 use crate::{
     DocumentNumber,
-    positions::{Hasher, PER_BLOCK},
+    positions::{Hasher, POSITIONS_PER_BLOCK},
 };
 
 /// How a card's bits stand for its order.
@@ -177,9 +177,9 @@ impl Bits {
     #[inline]
     fn has_later_positions(&self, hasher: &Hasher, document: DocumentNumber, depth: Depth) -> bool {
         let later = depth.get() - 1;
-        for counter in 0..later.div_ceil(PER_BLOCK) {
+        for counter in 0..later.div_ceil(POSITIONS_PER_BLOCK) {
             let block = hasher.block(self.salt, document, counter as u32);
-            let untested = later - counter * PER_BLOCK;
+            let untested = later - counter * POSITIONS_PER_BLOCK;
             for &position in block.positions(self.width).iter().take(untested) {
                 if !self.is_set(position) {
                     return false;

@@ -23,7 +23,7 @@ pub const MAX_LENGTH: usize = 16 * 1024;
 pub const COOKIE_LENGTH: usize = 4096 - "bitcard=".len();
 
 /// Returns the most characters that a card of this width takes when it names no sites.
-pub const fn longest(width: Width) -> usize {
+pub const fn max_length(width: Width) -> usize {
     /// The bytes of the envelope, the signature and every claim at its largest.
     const OVERHEAD: usize = 224;
 

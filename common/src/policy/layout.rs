@@ -36,7 +36,7 @@ impl Layout {
     }
 
     /// Makes lookups reach a document at this host and path.
-    pub fn admit(&mut self, host: &[u8], path: &[u8]) {
+    pub fn include_path(&mut self, host: &[u8], path: &[u8]) {
         if !host.is_empty() {
             self.hosts = true;
         }

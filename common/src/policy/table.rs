@@ -146,7 +146,7 @@ impl Policy {
     }
 
     /// Counts the known paths, withdrawn ones included.
-    pub fn paths(&self) -> usize {
+    pub fn path_count(&self) -> usize {
         self.index.len()
     }
 

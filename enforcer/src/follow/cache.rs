@@ -241,7 +241,7 @@ fn set_aside(path: &Path, cause: &str) -> Result<(), Error> {
         ?aside,
         "the cached policy is damaged, and is set aside"
     );
-    fs::rename(path, aside).map_err(files::at("set aside", path))?;
+    fs::rename(path, aside).map_err(files::error_context("set aside", path))?;
     Ok(())
 }
 

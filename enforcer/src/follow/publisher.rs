@@ -202,7 +202,7 @@ fn acknowledgement(current: &VerifiedPolicy) -> v1::Held {
 fn unusable_epochs(policy: &Policy, limit: usize) -> BTreeMap<u64, String> {
     let mut unusable = BTreeMap::new();
     for (id, epoch) in policy.epochs() {
-        let length = card::longest(epoch.header().width);
+        let length = card::max_length(epoch.header().width);
         if length > limit {
             let why =
                 format!("its cards have up to {length} characters, and max_card_length is {limit}");

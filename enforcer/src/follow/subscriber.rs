@@ -84,7 +84,7 @@ impl Subscriber {
             if was_connected && began.elapsed() > Duration::from_secs(1) {
                 backoff.reset();
             }
-            tokio::time::sleep(backoff.pause()).await;
+            tokio::time::sleep(backoff.next_delay()).await;
             if let Err(error) = self.reload_context() {
                 tracing::warn!(%error, "the last good settings stay in use");
             }

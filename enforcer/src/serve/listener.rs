@@ -64,7 +64,7 @@ impl Listener {
             Either::Right(listener) => loop {
                 match listener.accept().await {
                     Ok((socket, _)) => return Either::Right(socket),
-                    Err(error) => net::pause_after(&error).await,
+                    Err(error) => net::pause_after_accept_error(&error).await,
                 }
             },
         }

@@ -2,20 +2,20 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use bitcard_support::metrics::Page;
+use bitcard_support::metrics::MetricsPage;
 
 use crate::{decision_log::DecisionLog, shared::Shared};
 
 /// The body of `/metrics`.
 pub(super) fn render(shared: &Shared) -> String {
-    let mut page = Page::new("bitcard_enforcer");
+    let mut page = MetricsPage::new("bitcard_enforcer");
     add_counters(&mut page, shared);
     add_health(&mut page, shared);
     add_policy(&mut page, shared);
     page.finish()
 }
 
-fn add_counters(page: &mut Page, shared: &Shared) {
+fn add_counters(page: &mut MetricsPage, shared: &Shared) {
     let decisions = shared.counters.totals().into_iter();
     page.counters(
         "decisions",
@@ -41,7 +41,7 @@ fn add_counters(page: &mut Page, shared: &Shared) {
     );
 }
 
-fn add_health(page: &mut Page, shared: &Shared) {
+fn add_health(page: &mut MetricsPage, shared: &Shared) {
     page.flag(
         "ready",
         "Whether a usable policy is held",
@@ -75,7 +75,7 @@ fn add_health(page: &mut Page, shared: &Shared) {
 }
 
 /// Adds the metrics that exist only once there is a policy.
-fn add_policy(page: &mut Page, shared: &Shared) {
+fn add_policy(page: &mut MetricsPage, shared: &Shared) {
     let loaded = shared.policy.load();
     let Some(policy) = loaded.as_deref() else {
         return;

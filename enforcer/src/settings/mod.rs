@@ -153,9 +153,9 @@ impl Settings {
         };
         let mut from_file: Self = settings::read(path)?;
 
-        settings::anchor(&mut from_file.cache_dir, path);
+        settings::resolve_relative_to(&mut from_file.cache_dir, path);
         if from_file.decision_log.as_deref() != Some(Path::new("-")) {
-            settings::anchor(&mut from_file.decision_log, path);
+            settings::resolve_relative_to(&mut from_file.decision_log, path);
         }
         if from_file.cache_dir.is_none() {
             from_file.cache_dir = Some(path.with_extension("cache"));

@@ -4,7 +4,7 @@ use std::{fs::File, io::BufReader, path::PathBuf};
 
 use anyhow::{Result, ensure};
 use bitcard_proto::v1;
-use bitcard_server::{Folder, Founded, Settings, Setup};
+use bitcard_server::{Folder, NewGeneration, Settings, Setup};
 use bitcard_support::{files, process, settings::HumanDuration};
 use serde_json::json;
 
@@ -71,7 +71,8 @@ pub(crate) struct RestoreArgs {
 
 impl RestoreArgs {
     pub(crate) fn run(self, format: OutputFormat) -> Result<()> {
-        let backup = File::open(&self.backup).map_err(files::at("read", &self.backup))?;
+        let backup =
+            File::open(&self.backup).map_err(files::error_context("read", &self.backup))?;
         let (folder, setup) = self.init.prepare()?;
         let lost_lifetime = HumanDuration::or(self.lost_lifetime, 0);
         let restored = folder.restore(BufReader::new(backup), lost_lifetime, &setup)?;
@@ -86,7 +87,7 @@ impl RestoreArgs {
 }
 
 /// Shows what the folder holds, and how to serve it.
-fn show_new_library(folder: &Folder, created: &Founded, format: OutputFormat) -> Result<()> {
+fn show_new_library(folder: &Folder, created: &NewGeneration, format: OutputFormat) -> Result<()> {
     let data = folder.path().display().to_string();
     let context = folder.context_file().display().to_string();
     let library = created.library.to_string();

@@ -56,8 +56,8 @@ impl ServeArgs {
         }
 
         let mut from_file: Settings = settings::read(&file)?;
-        settings::anchor(&mut from_file.tls_cert, &file);
-        settings::anchor(&mut from_file.tls_key, &file);
+        settings::resolve_relative_to(&mut from_file.tls_cert, &file);
+        settings::resolve_relative_to(&mut from_file.tls_key, &file);
         Ok(settings::overlay(&from_file, &self.settings)?)
     }
 }

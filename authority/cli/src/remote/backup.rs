@@ -41,7 +41,7 @@ impl BackupArgs {
         while let Some(piece) = pieces.message().await? {
             draft
                 .write_all(&piece.data)
-                .map_err(files::at("write", path))?;
+                .map_err(files::error_context("write", path))?;
             bytes += piece.data.len() as u64;
         }
 

@@ -114,7 +114,7 @@ impl TokenDestination {
                 table.extend(existing.into_iter().filter(|(key, _)| key != "token"));
                 draft
                     .write_all(toml::to_string(&table)?.as_bytes())
-                    .map_err(files::at("write", &path))?;
+                    .map_err(files::error_context("write", &path))?;
                 draft.commit()?;
 
                 let file = path.display().to_string();

@@ -89,7 +89,7 @@ impl RemoteSession {
                 return Err(status);
             }
 
-            tokio::time::sleep(backoff.pause()).await;
+            tokio::time::sleep(backoff.next_delay()).await;
             if let Ok(connection) = self.context.connect().await {
                 self.connection.replace(connection);
             }
@@ -203,7 +203,7 @@ fn is_transient(status: &Status) -> bool {
 /// Says in one line why a call failed.
 pub(crate) fn describe_failed_call(status: &Status) -> String {
     if let Some(cause) = status.source() {
-        let cause = bitcard_support::describe(cause);
+        let cause = bitcard_support::error_line(cause);
         format!("lost the connection to the authority: {cause}")
     } else if status.message().is_empty() {
         status.code().description().to_lowercase()

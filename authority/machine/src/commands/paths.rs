@@ -42,7 +42,7 @@ impl PathChanges {
     ) -> Result<()> {
         let path = path(document)?;
         let mut layout = *txn.state.policy.layout();
-        layout.admit(host(document), path.as_bytes());
+        layout.include_path(host(document), path.as_bytes());
         if layout != *txn.state.policy.layout() {
             txn.set_fact(Fact::Layout(layout))?;
         }

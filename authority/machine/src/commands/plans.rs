@@ -10,7 +10,7 @@ use super::transaction::Transaction;
 use crate::{
     error::Result,
     records::{
-        CatalogEntry, PlanPage, encode_bits,
+        CatalogEntry, StoredPlanPage, encode_bits,
         tables::{LOADS, PLANS},
     },
     state::EpochPlan,
@@ -102,7 +102,7 @@ fn append(
     let mut first = earlier.len() as u32;
     for run in added.chunks(PAGE_DOCUMENTS) {
         let bits = encode_bits(run.iter().copied());
-        txn.put(PLANS, (epoch, first), &PlanPage { first, bits })?;
+        txn.put(PLANS, (epoch, first), &StoredPlanPage { first, bits })?;
         first += run.len() as u32;
     }
     txn.put(LOADS, epoch, &loads)?;

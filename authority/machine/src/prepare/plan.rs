@@ -1,7 +1,7 @@
 //! Planning an epoch from the stored catalogue and orders.
 
 use bitcard_common::{bits::Width, positions::Secret};
-use bitcard_planner::{Monitor, Orders, Problem, Settings};
+use bitcard_planner::{Monitor, Orders, PlanSettings, Problem};
 
 use crate::{
     commands::AddEpoch,
@@ -14,7 +14,7 @@ use crate::{
 /// Plans an epoch. `secret` must be random. The monitor shows the progress, and can cancel.
 pub fn plan_epoch(
     view: &View<'_>,
-    settings: &Settings,
+    settings: &PlanSettings,
     secret: Secret,
     monitor: &Monitor,
 ) -> Result<AddEpoch> {
@@ -48,7 +48,7 @@ pub fn plan_epoch(
 }
 
 /// Finds what is wrong with the settings whatever the catalogue, and returns their width.
-pub fn check_plan_settings(settings: &Settings) -> Result<Width> {
+pub fn check_plan_settings(settings: &PlanSettings) -> Result<Width> {
     let width = Width::new(settings.bits).map_err(Error::invalid)?;
     settings.check()?;
     Ok(width)

@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use bitcard_common::Timestamp;
-use bitcard_planner::{Monitor, Settings};
+use bitcard_planner::{Monitor, PlanSettings};
 
 use super::plan::{live_orders, problem};
 use crate::{
@@ -164,9 +164,9 @@ pub fn epoch_to_replace<'a>(
 }
 
 /// The settings that plan another epoch like this one.
-pub fn replan_settings(epoch: &EpochRecord, seed: u64) -> Settings {
+pub fn replan_settings(epoch: &EpochRecord, seed: u64) -> PlanSettings {
     let quality = &epoch.quality;
-    Settings {
+    PlanSettings {
         bits: epoch.header.width.get(),
         objective: quality.objective_was_chosen.then_some(quality.objective),
         seed,

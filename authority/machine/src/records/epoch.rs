@@ -86,7 +86,7 @@ pub struct PlanQuality {
 
 /// A run of a plan's bits, as a row.
 #[derive(Serialize_tuple, Deserialize_tuple)]
-pub struct PlanPage {
+pub struct StoredPlanPage {
     /// The number of the first document in the run.
     pub first: u32,
     /// Two big-endian bytes for each document.

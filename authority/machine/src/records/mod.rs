@@ -21,7 +21,7 @@ pub use catalog::{CatalogEntry, Contents, Package};
 pub use change::{SignedChange, StoredChange};
 pub use credential::{Credential, PreviousToken, Role};
 pub use customer::{Customer, KeptSalt, SaltOrigin, Strike};
-pub use epoch::{Activation, Drift, EpochPhase, EpochRecord, PlanPage, PlanQuality};
+pub use epoch::{Activation, Drift, EpochPhase, EpochRecord, PlanQuality, StoredPlanPage};
 pub(crate) use epoch::{decode_bits, encode_bits};
 pub use key::{KeyRecord, KeyStaging};
 pub use meta::{AuditEntry, Identity, Meta};

@@ -14,7 +14,7 @@ use super::{
     change::StoredChange,
     credential::Credential,
     customer::Customer,
-    epoch::{Drift, EpochRecord, PlanPage},
+    epoch::{Drift, EpochRecord, StoredPlanPage},
     key::KeyRecord,
     meta::{AuditEntry, Identity, Meta},
 };
@@ -49,7 +49,7 @@ pub const REQUESTS: Table<RequestRecord> = Table::shared(11);
 /// Epochs, by id.
 pub const EPOCHS: Table<EpochRecord> = Table::shared(12);
 /// The plans of epochs that are not retired, by epoch and first document.
-pub const PLANS: Table<PlanPage> = Table::shared(13);
+pub const PLANS: Table<StoredPlanPage> = Table::shared(13);
 /// How heavily each bit of those plans is loaded, by epoch.
 pub const LOADS: Table<Loads> = Table::shared(14);
 /// Signing keys, by id.

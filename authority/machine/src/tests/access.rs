@@ -3,14 +3,14 @@
 use bitcard_common::Reason;
 use bitcard_proto::signed::Hash;
 
-use super::fixture::{HOUR, TestFleet, TestLibrary, assert_fails};
+use super::fixture::{HOUR, MemoryLibrary, TestFleet, assert_fails};
 use crate::{
     Command,
     commands::{CredentialKind, RotateCredential, StageKey},
     prepare::{EnforcerLag, Renewal},
 };
 
-fn works(library: &TestLibrary, token: &str) -> bool {
+fn works(library: &MemoryLibrary, token: &str) -> bool {
     let holder = library
         .state
         .token_holder(Hash::of(token.as_bytes()), library.now);
@@ -38,7 +38,7 @@ fn enrol(address: &str) -> Command {
 
 #[test]
 fn a_rotated_token_works_beside_the_new_one_until_its_overlap_ends() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.run(Command::RotateCredential(RotateCredential {
         name: "admin".into(),
         token: Hash::of(b"new"),
@@ -54,7 +54,7 @@ fn a_rotated_token_works_beside_the_new_one_until_its_overlap_ends() {
 
 #[test]
 fn a_removal_takes_only_the_kind_that_it_names_and_never_the_last_admin() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.add_enforcer("edge");
 
     let as_token = library.try_run(remove("edge", CredentialKind::Token));
@@ -69,7 +69,7 @@ fn a_removal_takes_only_the_kind_that_it_names_and_never_the_last_admin() {
 
 #[test]
 fn a_new_key_signs_only_once_the_enforcers_hold_it() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let new_key = library.run(stage_key()).number().unwrap();
 
     library.take_steps(&TestFleet::with_edge(EnforcerLag::Offline));
@@ -84,7 +84,7 @@ fn a_new_key_signs_only_once_the_enforcers_hold_it() {
 
 #[test]
 fn the_cards_of_a_key_that_is_retired_by_force_neither_open_nor_renew() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
     let key = card.card.key;
     let retire = |force| Command::RetireKey { key, force };
@@ -101,7 +101,7 @@ fn the_cards_of_a_key_that_is_retired_by_force_neither_open_nor_renew() {
 
 #[test]
 fn members_share_no_address_and_no_id_is_used_twice() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let address = "https://127.0.0.1:7410";
     assert_eq!(library.run(enrol(address)).number(), Ok(2));
     assert_fails(library.try_run(enrol(address)), "member 2 is at");

@@ -3,13 +3,13 @@
 use bitcard_common::Revision;
 use bitcard_proto::signed::{Hash, Verifier};
 
-use super::fixture::{TestLibrary, assert_fails, document_at, id_of, import};
+use super::fixture::{MemoryLibrary, assert_fails, document_at, id_of, import};
 use crate::{Command, Error};
 
 #[test]
 fn the_same_commands_give_the_same_rows() {
     let run = || {
-        let mut library = TestLibrary::new();
+        let mut library = MemoryLibrary::new();
         let card = library.sell("ann", &["d1", "d2"]);
         library.roll_out(8);
         library.run(Command::RevokeCard(id_of(&card)));
@@ -20,7 +20,7 @@ fn the_same_commands_give_the_same_rows() {
 
 #[test]
 fn a_command_that_fails_halfway_changes_nothing() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let before = library.store.clone();
 
     let documents = vec![document_at("new", "/new"), document_at("clash", "/d1")];
@@ -32,13 +32,13 @@ fn a_command_that_fails_halfway_changes_nothing() {
 
 #[test]
 fn a_member_without_a_library_takes_no_command() {
-    let refused = TestLibrary::absent().try_run(Command::PauseReplanning(true));
+    let refused = MemoryLibrary::absent().try_run(Command::PauseReplanning(true));
     assert!(matches!(refused, Err(Error::Unavailable(_))));
 }
 
 #[test]
 fn an_answer_of_another_kind_is_a_fault_and_not_zero() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let done = library.run(Command::PauseReplanning(true));
     let nothing_removed = library.run(Command::RemoveDocuments(Vec::new()));
 
@@ -50,7 +50,7 @@ fn an_answer_of_another_kind_is_a_fault_and_not_zero() {
 
 #[test]
 fn only_what_enforcers_must_know_makes_a_revision() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let before = library.state.meta.revision;
 
     let card = library.sell("ann", &["d1"]);
@@ -62,7 +62,7 @@ fn only_what_enforcers_must_know_makes_a_revision() {
 
 #[test]
 fn the_changes_form_one_signed_chain_up_to_the_state() {
-    let state = TestLibrary::new().state;
+    let state = MemoryLibrary::new().state;
     let mut verifier = Verifier::new(state.identity.root_key().verifying_key());
 
     let mut revision = Revision::default();

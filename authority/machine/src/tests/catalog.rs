@@ -3,13 +3,13 @@
 use bitcard_common::Reason;
 use bitcard_planner::Document;
 
-use super::fixture::{TestLibrary, add_to_package, assert_fails, document_at, names, request};
+use super::fixture::{MemoryLibrary, add_to_package, assert_fails, document_at, names, request};
 use crate::{
     Command,
     commands::{Import, ImportReport, NamedList},
 };
 
-fn import_order(library: &mut TestLibrary, customer: &str, order: &[&str]) -> ImportReport {
+fn import_order(library: &mut MemoryLibrary, customer: &str, order: &[&str]) -> ImportReport {
     let order = NamedList {
         name: customer.into(),
         items: order.iter().map(|&name| name.into()).collect(),
@@ -23,7 +23,7 @@ fn import_order(library: &mut TestLibrary, customer: &str, order: &[&str]) -> Im
 
 #[test]
 fn an_import_counts_what_it_adds_changes_and_leaves() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
 
     let report = library.import(vec![
         Document::new("d1").unwrap(),
@@ -43,7 +43,7 @@ fn an_import_counts_what_it_adds_changes_and_leaves() {
 
 #[test]
 fn two_documents_can_swap_their_paths_and_cards_follow_them() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
 
     library.import(vec![document_at("d1", "/d2"), document_at("d2", "/d1")]);
@@ -54,7 +54,7 @@ fn two_documents_can_swap_their_paths_and_cards_follow_them() {
 
 #[test]
 fn a_removed_document_is_closed_and_unsold_until_it_is_imported_again() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
 
     let applied = library.run(Command::RemoveDocuments(names(&["d1", "d1"])));
@@ -68,7 +68,7 @@ fn a_removed_document_is_closed_and_unsold_until_it_is_imported_again() {
 
 #[test]
 fn a_new_document_gets_a_bit_in_every_plan_and_opens_to_no_older_card() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.roll_out(1);
     let planned = library.plan(8);
     let older = library.sell("ann", &["d1"]);
@@ -83,7 +83,7 @@ fn a_new_document_gets_a_bit_in_every_plan_and_opens_to_no_older_card() {
 
 #[test]
 fn an_imported_order_does_not_undo_a_sale() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     assert_eq!(import_order(&mut library, "ann", &["d1"]).orders_changed, 1);
     library.sell("ann", &["d2"]);
 
@@ -95,7 +95,7 @@ fn an_imported_order_does_not_undo_a_sale() {
 
 #[test]
 fn packages_form_no_cycle_and_share_no_name_with_a_document() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.run(add_to_package("inner", &["d1"]));
     library.run(add_to_package("outer", &["inner"]));
 
@@ -108,7 +108,7 @@ fn packages_form_no_cycle_and_share_no_name_with_a_document() {
 
 #[test]
 fn a_package_is_deleted_only_once_its_holders_have_ended() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.run(add_to_package("law", &["d1"]));
     library.sell("ann", &["law", "d2"]);
     let delete = || Command::DeletePackage("law".into());

@@ -8,7 +8,7 @@ use bitcard_common::{
     path::Target,
     positions::Secret,
 };
-use bitcard_planner::{Document, Field, Monitor, Objective, Settings};
+use bitcard_planner::{Document, Field, Monitor, Objective, PlanSettings};
 
 use crate::{
     Applied, Command, Config, Envelope, Issuers, Result, State, View, apply,
@@ -33,7 +33,7 @@ pub(super) const DOCUMENTS: u32 = 20;
 pub(super) const WIDE: u32 = 256;
 
 /// A library with its clock. Every command is also checked against what the store holds.
-pub(super) struct TestLibrary {
+pub(super) struct MemoryLibrary {
     pub(super) state: State,
     pub(super) store: MemoryStore,
     pub(super) config: Config,
@@ -41,7 +41,7 @@ pub(super) struct TestLibrary {
     issuers: Issuers,
 }
 
-impl TestLibrary {
+impl MemoryLibrary {
     /// A member that holds whatever these rows do.
     pub(super) fn load(store: MemoryStore, now: Timestamp) -> Self {
         Self {
@@ -143,10 +143,10 @@ impl TestLibrary {
 
     /// Plans an epoch, and leaves it planned.
     pub(super) fn plan(&mut self, bits: u32) -> EpochId {
-        let settings = Settings {
+        let settings = PlanSettings {
             bits,
             objective: Some(Objective::Expected),
-            ..Settings::default()
+            ..PlanSettings::default()
         };
         let secret = Secret([self.state.meta.commands as u8; 16]);
         let epoch = prepare::plan_epoch(&self.view(), &settings, secret, &Monitor::default());

@@ -1,6 +1,6 @@
 //! Forgetting what no card needs.
 
-use super::fixture::{DAY, HOUR, TestLibrary, WIDE, assert_fails, id_of};
+use super::fixture::{DAY, HOUR, MemoryLibrary, WIDE, assert_fails, id_of};
 use crate::{
     Command,
     prepare::{self, Renewal},
@@ -11,7 +11,7 @@ use crate::{
     store::StoreExt,
 };
 
-fn prune(library: &mut TestLibrary) {
+fn prune(library: &mut MemoryLibrary) {
     if let Some(batch) = prepare::prune(&library.view()).unwrap() {
         library.run(Command::Prune(batch));
     }
@@ -20,7 +20,7 @@ fn prune(library: &mut TestLibrary) {
 
 #[test]
 fn a_revocation_leaves_the_policy_after_its_card_but_still_bars_a_renewal() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
     library.run(Command::RevokeCard(id_of(&card)));
 
@@ -36,7 +36,7 @@ fn a_revocation_leaves_the_policy_after_its_card_but_still_bars_a_renewal() {
 
 #[test]
 fn a_draining_epoch_is_kept_for_as_long_as_its_last_card() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let epoch = library.sell("ann", &["d1"]).card.claims.epoch;
     library.roll_out(WIDE);
 
@@ -52,7 +52,7 @@ fn a_draining_epoch_is_kept_for_as_long_as_its_last_card() {
 
 #[test]
 fn the_last_card_takes_its_customer_along_only_if_the_subscription_has_ended() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.sell("ann", &["d1"]);
     library.sell("bob", &["d1"]);
     library.run(Command::EndSubscription {
@@ -72,7 +72,7 @@ fn the_last_card_takes_its_customer_along_only_if_the_subscription_has_ended() {
 
 #[test]
 fn the_audit_log_keeps_only_its_retention() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.wait(library.config.retention.audit);
     library.sell("ann", &["d1"]);
 

@@ -2,7 +2,7 @@
 
 use bitcard_common::{Reason, bits::Depth};
 
-use super::fixture::{DAY, TestLibrary, add_to_package, assert_fails, id_of, names, request};
+use super::fixture::{DAY, MemoryLibrary, add_to_package, assert_fails, id_of, names, request};
 use crate::{
     Command,
     prepare::{self, Renewal},
@@ -10,7 +10,7 @@ use crate::{
 
 #[test]
 fn enforcers_get_one_new_card_between_them_and_only_when_it_is_due() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
     assert_eq!(
         library.renew(&card, Renewal::IfDue).unwrap().text,
@@ -27,7 +27,7 @@ fn enforcers_get_one_new_card_between_them_and_only_when_it_is_due() {
 
 #[test]
 fn a_shop_renews_a_fresh_card_but_a_repeat_gets_the_same_successor() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
 
     let renewed = library.renew(&card, Renewal::Always).unwrap();
@@ -39,7 +39,7 @@ fn a_shop_renews_a_fresh_card_but_a_repeat_gets_the_same_successor() {
 
 #[test]
 fn a_card_whose_package_has_grown_renews_at_once_with_the_new_documents() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.run(add_to_package("torts", &["d1"]));
     library.run(add_to_package("law", &["torts"]));
     let card = library.sell("ann", &["law"]);
@@ -53,7 +53,7 @@ fn a_card_whose_package_has_grown_renews_at_once_with_the_new_documents() {
 
 #[test]
 fn revoking_any_card_of_a_line_closes_the_whole_line_and_no_other() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let first = library.sell("ann", &["d1"]);
     let renewed = library.renew(&first, Renewal::Always).unwrap();
     let other_line = library.sell("ann", &[]);
@@ -68,7 +68,7 @@ fn revoking_any_card_of_a_line_closes_the_whole_line_and_no_other() {
 
 #[test]
 fn a_renewal_that_a_revocation_overtakes_is_refused() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
     let prepared = prepare::renew(&library.view(), id_of(&card), Renewal::Always).unwrap();
 
@@ -79,7 +79,7 @@ fn a_renewal_that_a_revocation_overtakes_is_refused() {
 
 #[test]
 fn an_expired_card_renews_only_within_the_window() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let ann = library.sell("ann", &["d1"]);
     let bob = library.sell("bob", &["d1"]);
 
@@ -91,7 +91,7 @@ fn an_expired_card_renews_only_within_the_window() {
 
 #[test]
 fn a_narrower_epoch_does_not_turn_a_renewal_away_but_a_much_larger_order_does() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let mut limited = request("ann", &["d1"]);
     limited.terms.depth = Some(Depth::ONE);
     limited.terms.max_leak = Some(0.01);

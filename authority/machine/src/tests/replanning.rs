@@ -2,22 +2,22 @@
 
 use bitcard_planner::{Document, Monitor};
 
-use super::fixture::{DAY, HOUR, TestLibrary, WIDE, rollout_of};
+use super::fixture::{DAY, HOUR, MemoryLibrary, WIDE, rollout_of};
 use crate::{
     Command, Error,
     prepare::{self, DriftMeasurement, MeasuredDrift, ReplanningStatus},
 };
 
-fn measure(library: &TestLibrary, last: Option<DriftMeasurement>) -> MeasuredDrift {
+fn measure(library: &MemoryLibrary, last: Option<DriftMeasurement>) -> MeasuredDrift {
     prepare::measure_drift(&library.view(), last, 0, &Monitor::default()).unwrap()
 }
 
-fn is_due(library: &TestLibrary, last: Option<DriftMeasurement>) -> bool {
+fn is_due(library: &MemoryLibrary, last: Option<DriftMeasurement>) -> bool {
     prepare::epoch_to_replace(&library.state, &library.config, last, library.now).is_some()
 }
 
 /// Makes a few documents far more popular than the plan was made for.
-fn shift_demand(library: &mut TestLibrary) {
+fn shift_demand(library: &mut MemoryLibrary) {
     let mut documents = Vec::new();
     for number in 0..20 {
         let mut document = Document::new(&format!("d{number}")).unwrap();
@@ -29,7 +29,7 @@ fn shift_demand(library: &mut TestLibrary) {
 
 #[test]
 fn drift_is_measured_only_after_a_change_and_sets_off_a_new_plan() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.config.replan_drift = Some(0.2);
     library.roll_out(5);
     assert!(matches!(
@@ -51,7 +51,7 @@ fn drift_is_measured_only_after_a_change_and_sets_off_a_new_plan() {
 
 #[test]
 fn an_epoch_gets_one_sample_of_drift_an_hour() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let mut drift = prepare::latest_drift(&library.state, None).unwrap();
     library.run(prepare::drift_sample(&library.state, drift).unwrap());
 
@@ -63,7 +63,7 @@ fn an_epoch_gets_one_sample_of_drift_an_hour() {
 
 #[test]
 fn a_schedule_waits_while_it_is_paused_or_the_live_epochs_are_at_their_cap() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.config.replan_every = Some(DAY);
     library.config.max_live_epochs = 2;
     assert!(!is_due(&library, None));
@@ -83,7 +83,7 @@ fn a_schedule_waits_while_it_is_paused_or_the_live_epochs_are_at_their_cap() {
 
 #[test]
 fn an_automatic_rollout_gives_way_to_an_operators() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let mut automatic = rollout_of(library.plan(WIDE));
     automatic.replaces = library.state.meta.active;
 

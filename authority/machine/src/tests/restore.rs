@@ -3,10 +3,10 @@
 use bitcard_common::{Reason, positions::Secret};
 use bitcard_planner::Document;
 
-use super::fixture::{DAY, TestLibrary, assert_fails, id_of};
+use super::fixture::{DAY, MemoryLibrary, assert_fails, id_of};
 use crate::{Command, commands::Restore, records::Seconds, store::MemoryStore};
 
-fn restore_command(library: &TestLibrary, generation: u32) -> Command {
+fn restore_command(library: &MemoryLibrary, generation: u32) -> Command {
     Command::Restore(Restore {
         generation,
         lifetime: Seconds(0),
@@ -15,15 +15,15 @@ fn restore_command(library: &TestLibrary, generation: u32) -> Command {
     })
 }
 
-fn restore(backup: MemoryStore, lost: &TestLibrary) -> TestLibrary {
-    let mut restored = TestLibrary::load(backup, lost.now);
+fn restore(backup: MemoryStore, lost: &MemoryLibrary) -> MemoryLibrary {
+    let mut restored = MemoryLibrary::load(backup, lost.now);
     restored.run(restore_command(&restored, 100));
     restored
 }
 
 #[test]
 fn cards_from_before_and_after_the_backup_open_and_no_id_is_used_twice() {
-    let mut lost = TestLibrary::new();
+    let mut lost = MemoryLibrary::new();
     let in_backup = lost.sell("ann", &["d1"]);
     let backup = lost.store.clone();
     let after_backup = lost.sell("bob", &["d2"]);
@@ -39,7 +39,7 @@ fn cards_from_before_and_after_the_backup_open_and_no_id_is_used_twice() {
 
 #[test]
 fn a_lost_card_does_not_open_the_document_that_took_its_documents_number() {
-    let mut lost = TestLibrary::new();
+    let mut lost = MemoryLibrary::new();
     let backup = lost.store.clone();
     lost.import(vec![Document::new("lost").unwrap()]);
     let card = lost.sell("ann", &["lost"]);
@@ -52,7 +52,7 @@ fn a_lost_card_does_not_open_the_document_that_took_its_documents_number() {
 
 #[test]
 fn a_lost_card_and_a_lost_customer_can_be_revoked_while_such_cards_may_live() {
-    let mut lost = TestLibrary::new();
+    let mut lost = MemoryLibrary::new();
     let backup = lost.store.clone();
     let ann = lost.sell("ann", &["d1"]);
     let bob = lost.sell("bob", &["d1"]);
@@ -70,7 +70,7 @@ fn a_lost_card_and_a_lost_customer_can_be_revoked_while_such_cards_may_live() {
 
 #[test]
 fn generations_only_grow() {
-    let lost = TestLibrary::new();
+    let lost = MemoryLibrary::new();
     let mut restored = restore(lost.store.clone(), &lost);
 
     let earlier = restore_command(&restored, 99);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bitcard_common::{EpochId, Reason, bits::Depth};
 
 use super::fixture::{
-    HOUR, TestFleet, TestLibrary, WIDE, assert_fails, id_of, names, request, rollout_of,
+    HOUR, MemoryLibrary, TestFleet, WIDE, assert_fails, id_of, names, request, rollout_of,
 };
 use crate::{
     Command, Error,
@@ -22,7 +22,7 @@ fn roll_back() -> Command {
 }
 
 /// Plans an epoch and takes it as far as its trial, which lasts an hour.
-fn start_canary(library: &mut TestLibrary, bits: u32, share: f64) -> EpochId {
+fn start_canary(library: &mut MemoryLibrary, bits: u32, share: f64) -> EpochId {
     let mut terms = rollout_of(library.plan(bits));
     let epoch = terms.epoch;
     terms.canary = Some(Canary {
@@ -35,13 +35,13 @@ fn start_canary(library: &mut TestLibrary, bits: u32, share: f64) -> EpochId {
     epoch
 }
 
-fn phase(library: &TestLibrary, epoch: EpochId) -> EpochPhase {
+fn phase(library: &MemoryLibrary, epoch: EpochId) -> EpochPhase {
     library.state.epoch(epoch).unwrap().phase
 }
 
 #[test]
 fn a_rollout_waits_for_every_enforcer_and_older_cards_keep_opening() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
     let epoch = library.plan(WIDE);
     library.run(Command::StartRollout(rollout_of(epoch)));
@@ -63,7 +63,7 @@ fn a_rollout_waits_for_every_enforcer_and_older_cards_keep_opening() {
 
 #[test]
 fn a_rollout_goes_on_without_an_enforcer_that_it_names() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let mut terms = rollout_of(library.plan(WIDE));
     terms.without = names(&["edge"]);
     let too_early = library.try_run(Command::StartRollout(terms.clone()));
@@ -78,7 +78,7 @@ fn a_rollout_goes_on_without_an_enforcer_that_it_names() {
 
 #[test]
 fn force_still_waits_for_those_catching_up_and_for_a_return_after_a_restart() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let mut terms = rollout_of(library.plan(WIDE));
     let epoch = terms.epoch;
     terms.force = true;
@@ -98,7 +98,7 @@ fn force_still_waits_for_those_catching_up_and_for_a_return_after_a_restart() {
 
 #[test]
 fn a_step_that_was_decided_before_the_terms_changed_is_stale() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let terms = rollout_of(library.plan(WIDE));
     library.run(Command::StartRollout(terms.clone()));
     let mut steps = prepare::next_steps(&library.state, &TestFleet::in_step(), library.now);
@@ -113,7 +113,7 @@ fn a_step_that_was_decided_before_the_terms_changed_is_stale() {
 
 #[test]
 fn a_canary_takes_its_share_of_customers_and_then_becomes_active() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let epoch = start_canary(&mut library, WIDE, 0.25);
 
     let mut on_canary = 0;
@@ -138,7 +138,7 @@ fn a_canary_takes_its_share_of_customers_and_then_becomes_active() {
 
 #[test]
 fn a_refused_canary_is_rolled_back_and_its_cards_renew_at_once() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let active = library.state.meta.active;
     start_canary(&mut library, WIDE, 1.0);
     let card = library.sell("ann", &["d1"]);
@@ -157,7 +157,7 @@ fn a_refused_canary_is_rolled_back_and_its_cards_renew_at_once() {
 
 #[test]
 fn a_canary_that_leaks_past_the_limit_fails_and_the_card_is_issued_all_the_same() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.config.max_leak = Some(0.05);
     let canary = start_canary(&mut library, 2, 1.0);
     let mut request = request("ann", &["d1"]);
@@ -173,7 +173,7 @@ fn a_canary_that_leaks_past_the_limit_fails_and_the_card_is_issued_all_the_same(
 
 #[test]
 fn only_the_denial_of_a_paid_document_fails_a_canary() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let before_canary = library.sell("bob", &["d1"]);
     start_canary(&mut library, WIDE, 1.0);
     let on_canary = library.sell("ann", &["d1"]);
@@ -194,7 +194,7 @@ fn only_the_denial_of_a_paid_document_fails_a_canary() {
 
 #[test]
 fn a_rollback_goes_to_the_epoch_that_was_active_last_whatever_the_clocks_said() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let planned_first = library.plan(WIDE);
     library.roll_out(WIDE);
     // The next leader's clock is behind, and the epoch that it activates has the lower id.
@@ -210,7 +210,7 @@ fn a_rollback_goes_to_the_epoch_that_was_active_last_whatever_the_clocks_said() 
 
 #[test]
 fn a_second_rollback_does_not_return_to_what_the_first_gave_up() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.roll_out(WIDE);
     library.run(roll_back());
 
@@ -220,7 +220,7 @@ fn a_second_rollback_does_not_return_to_what_the_first_gave_up() {
 
 #[test]
 fn an_epoch_with_live_cards_is_retired_only_by_force() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = library.sell("ann", &["d1"]);
     let epoch = card.card.claims.epoch;
     let retire = |force| Command::RetireEpoch { epoch, force };

@@ -4,7 +4,7 @@ use bitcard_common::{Reason, bits::Depth};
 use bitcard_proto::signed::Hash;
 
 use super::fixture::{
-    DAY, DOCUMENTS, HOUR, TestLibrary, add_to_package, assert_fails, id_of, names, request,
+    DAY, DOCUMENTS, HOUR, MemoryLibrary, add_to_package, assert_fails, id_of, names, request,
 };
 use crate::{
     Command, Error,
@@ -24,7 +24,7 @@ fn request_with_id(order: &[&str]) -> CardRequest {
 
 #[test]
 fn a_card_opens_its_order_until_it_expires() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.run(add_to_package("law", &["d2", "d3"]));
 
     let card = library.sell("ann", &["d1", "law"]);
@@ -38,7 +38,7 @@ fn a_card_opens_its_order_until_it_expires() {
 
 #[test]
 fn the_reported_leak_is_what_the_card_opens() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.roll_out(2);
 
     let card = library.sell("ann", &["d0", "d1", "d2"]);
@@ -55,7 +55,7 @@ fn the_reported_leak_is_what_the_card_opens() {
 
 #[test]
 fn a_repeated_request_gets_the_same_card_and_a_changed_one_is_refused() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let first = library.try_sell(&request_with_id(&["d1"])).unwrap();
     library.wait(HOUR);
 
@@ -69,13 +69,13 @@ fn a_repeated_request_gets_the_same_card_and_a_changed_one_is_refused() {
 
 #[test]
 fn a_card_is_stale_once_what_it_was_prepared_from_has_changed() {
-    let changes: [fn(&mut TestLibrary); 3] = [
+    let changes: [fn(&mut MemoryLibrary); 3] = [
         |library| _ = library.sell("ann", &["d9"]),
         |library| _ = library.run(add_to_package("law", &["d2"])),
         |library| _ = library.roll_out(16),
     ];
     for change in changes {
-        let mut library = TestLibrary::new();
+        let mut library = MemoryLibrary::new();
         let prepared = prepare::issue(&library.view(), &request("ann", &["d1"])).unwrap();
         change(&mut library);
         assert!(matches!(library.deliver(prepared), Err(Error::Stale)));
@@ -84,7 +84,7 @@ fn a_card_is_stale_once_what_it_was_prepared_from_has_changed() {
 
 #[test]
 fn asking_again_draws_no_fresh_free_documents() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.roll_out(4);
 
     let first = library.sell("ann", &["d1", "d2"]).card.claims.bits;
@@ -97,7 +97,7 @@ fn asking_again_draws_no_fresh_free_documents() {
 
 #[test]
 fn the_lower_of_the_two_leak_limits_refuses_a_card() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     library.roll_out(2);
     let mut leaky = request("ann", &["d1"]);
     leaky.terms.depth = Some(Depth::ONE);
@@ -112,7 +112,7 @@ fn the_lower_of_the_two_leak_limits_refuses_a_card() {
 
 #[test]
 fn a_smaller_order_closes_the_old_cards_after_the_grace() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let old = library.sell("ann", &["d1", "d2"]);
     let new = library.sell("ann", &["d1"]);
 
@@ -124,7 +124,7 @@ fn a_smaller_order_closes_the_old_cards_after_the_grace() {
 
 #[test]
 fn a_larger_order_leaves_the_old_cards_open() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let old = library.sell("ann", &["d1"]);
     let mut change = library.subscription("ann");
     change.add = names(&["d2"]);
@@ -138,7 +138,7 @@ fn a_larger_order_leaves_the_old_cards_open() {
 
 #[test]
 fn an_early_end_cuts_cards_off_unless_it_is_lifted_in_time() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let ann = library.sell("ann", &["d1"]);
     let bob = library.sell("bob", &["d1"]);
     for customer in names(&["ann", "bob"]) {
@@ -157,7 +157,7 @@ fn an_early_end_cuts_cards_off_unless_it_is_lifted_in_time() {
 
 #[test]
 fn only_a_whole_new_order_restarts_an_ended_subscription() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let mut rental = request("ann", &["d1"]);
     rental.ends_at = Some(library.now.plus(DAY));
     let card = library.try_sell(&rental).unwrap();
@@ -172,7 +172,7 @@ fn only_a_whole_new_order_restarts_an_ended_subscription() {
 
 #[test]
 fn revoking_a_customer_closes_the_cards_so_far_and_no_later_one() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let revoked_before = library.sell("ann", &["d1"]);
     library.run(Command::RevokeCard(id_of(&revoked_before)));
     let live = library.sell("ann", &["d1"]);

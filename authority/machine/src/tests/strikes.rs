@@ -2,11 +2,11 @@
 
 use bitcard_common::{Reason, Revision};
 
-use super::fixture::{DAY, TestLibrary, id_of, request};
+use super::fixture::{DAY, MemoryLibrary, id_of, request};
 use crate::{Command, commands::ReportedStrike, records::StrikeRule, reports::IssuedCard};
 
 /// Sells Ann `d1`, on a card that two strikes close.
-fn sell_with_strikes(library: &mut TestLibrary) -> IssuedCard {
+fn sell_with_strikes(library: &mut MemoryLibrary) -> IssuedCard {
     let mut request = request("ann", &["d1"]);
     request.terms.lifetime = Some((100 * DAY).into());
     request.terms.strikes = Some(StrikeRule {
@@ -16,7 +16,7 @@ fn sell_with_strikes(library: &mut TestLibrary) -> IssuedCard {
     library.try_sell(&request).unwrap()
 }
 
-fn strike_at(library: &mut TestLibrary, card: &IssuedCard, document: u32, revision: Revision) {
+fn strike_at(library: &mut MemoryLibrary, card: &IssuedCard, document: u32, revision: Revision) {
     library.run(Command::Strike(vec![ReportedStrike {
         card: id_of(card),
         document,
@@ -25,13 +25,13 @@ fn strike_at(library: &mut TestLibrary, card: &IssuedCard, document: u32, revisi
     }]));
 }
 
-fn strike(library: &mut TestLibrary, card: &IssuedCard, document: u32) {
+fn strike(library: &mut MemoryLibrary, card: &IssuedCard, document: u32) {
     strike_at(library, card, document, library.state.meta.revision);
 }
 
 #[test]
 fn strikes_for_distinct_documents_close_the_cards_until_a_pardon() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = sell_with_strikes(&mut library);
 
     strike(&mut library, &card, 2);
@@ -46,7 +46,7 @@ fn strikes_for_distinct_documents_close_the_cards_until_a_pardon() {
 
 #[test]
 fn no_strike_counts_for_a_paid_document_or_from_an_enforcer_that_was_behind() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = sell_with_strikes(&mut library);
     let before_pardon = library.state.meta.revision;
     library.run(Command::Pardon("ann".into()));
@@ -59,7 +59,7 @@ fn no_strike_counts_for_a_paid_document_or_from_an_enforcer_that_was_behind() {
 
 #[test]
 fn a_strike_lapses_and_buying_the_document_forgives_it() {
-    let mut library = TestLibrary::new();
+    let mut library = MemoryLibrary::new();
     let card = sell_with_strikes(&mut library);
     strike(&mut library, &card, 2);
 

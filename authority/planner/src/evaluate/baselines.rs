@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{dataset::Dataset, spread::Leaks};
 use crate::{
-    Cancelled, Catalog, Monitor, Objective, Orders, PlanError, SaltChoice, Settings, plan,
+    Cancelled, Catalog, Monitor, Objective, Orders, PlanError, PlanSettings, SaltChoice, plan,
 };
 
 /// How many bits a Rice-coded list spends on naming its parameter.
@@ -98,11 +98,11 @@ fn papers_plan(
     width: Width,
     rng: &mut ChaCha8Rng,
 ) -> Result<Vec<u32>, PlanError> {
-    let settings = Settings {
+    let settings = PlanSettings {
         bits: width.get(),
         objective: Some(Objective::Expected),
         seed: rng.random(),
-        ..Settings::default()
+        ..PlanSettings::default()
     };
     Ok(plan(&dataset.problem, &settings, &Monitor::default())?.bits)
 }

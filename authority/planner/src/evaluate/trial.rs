@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::{baselines::Baselines, dataset::Dataset, spread::Leaks};
 use crate::{
-    Catalog, Issuer, Leak, Monitor, Orders, PlanError, Problem, SaltChoice, Settings, plan,
+    Catalog, Issuer, Leak, Monitor, Orders, PlanError, PlanSettings, Problem, SaltChoice, plan,
 };
 
 /// One document in this many is left out of an order, to see whether its card leaks wanted ones.
@@ -69,12 +69,12 @@ impl Trial {
     pub fn evaluate(
         &self,
         width: Width,
-        settings: &Settings,
+        settings: &PlanSettings,
         depth: Option<Depth>,
         monitor: &Monitor,
     ) -> Result<Evaluation, PlanError> {
         let rng = &mut ChaCha8Rng::seed_from_u64(settings.seed);
-        let settings = Settings {
+        let settings = PlanSettings {
             bits: width.get(),
             ..*settings
         };
@@ -89,7 +89,7 @@ impl Trial {
             cards.issue_with_gaps(&issuer, order, depth, salt);
         }
 
-        let card_length = card::longest(width);
+        let card_length = card::max_length(width);
         Ok(Evaluation {
             bits: width.get(),
             objective: plan.objective.name(),

@@ -35,14 +35,14 @@ pub(super) fn solve(
 ) -> Option<ParitySolution> {
     let documents = order.iter().copied().map(DocumentNumber);
     let bits = Bits::parity(&index.hasher, index.width, span, salt, documents)?;
-    let pass_rate = Planes::new(index.width, span).passing();
+    let pass_rate = Planes::new(index.width, span).pass_rate();
     Some(ParitySolution { bits, pass_rate })
 }
 
 /// Returns the share of the other documents that would pass if the order fitted its span exactly.
 pub(super) fn least_pass_rate(index: &PlanIndex, order: &[u32]) -> f64 {
     match NonZeroU32::new(order.len() as u32) {
-        Some(span) => Planes::new(index.width, span).passing(),
+        Some(span) => Planes::new(index.width, span).pass_rate(),
         None => 1.0,
     }
 }

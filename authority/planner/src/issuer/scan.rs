@@ -7,7 +7,7 @@ use bitcard_common::{
         Bits, Encoding,
         parity::{self, Planes},
     },
-    positions::PER_BLOCK,
+    positions::POSITIONS_PER_BLOCK,
 };
 
 use super::index::PlanIndex;
@@ -53,10 +53,10 @@ fn passing_union(index: &PlanIndex, bits: &Bits) -> Vec<u32> {
     }
 
     let hashed_positions = bits.depth().get() - 1;
-    for counter in 0..hashed_positions.div_ceil(PER_BLOCK) {
+    for counter in 0..hashed_positions.div_ceil(POSITIONS_PER_BLOCK) {
         // The last block may hold more positions than the depth uses.
-        let positions_left = hashed_positions - counter * PER_BLOCK;
-        let is_unused: [bool; PER_BLOCK] = array::from_fn(|slot| slot >= positions_left);
+        let positions_left = hashed_positions - counter * POSITIONS_PER_BLOCK;
+        let is_unused: [bool; POSITIONS_PER_BLOCK] = array::from_fn(|slot| slot >= positions_left);
         index
             .hasher
             .retain(bits.salt(), counter as u32, &mut passing, |block| {

@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 use bitcard_common::{
     DocumentNumber,
     bits::{Depth, Salt},
-    positions::{HashBlock, PER_BLOCK},
+    positions::{HashBlock, POSITIONS_PER_BLOCK},
 };
 
 use super::{choice::SaltChoice, index::PlanIndex, meter::Prediction};
@@ -149,9 +149,9 @@ impl<'a> UnionPredictor<'a> {
 
         let depths = Depth::all().take(self.max_depth).skip(1);
         for (hashed_position, depth) in depths.enumerate() {
-            let slot = hashed_position % PER_BLOCK;
+            let slot = hashed_position % POSITIONS_PER_BLOCK;
             if slot == 0 {
-                self.hash_order(salt, (hashed_position / PER_BLOCK) as u32);
+                self.hash_order(salt, (hashed_position / POSITIONS_PER_BLOCK) as u32);
             }
             for block in &self.blocks {
                 fill.set(index, block.positions(index.width)[slot]);

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use rand::{Rng, SeedableRng};
 
 use super::*;
-use crate::{Monitor, Problem, Settings, item::Item, plan};
+use crate::{Monitor, PlanSettings, Problem, item::Item, plan};
 
 /// Whether the items of a test case all cost the same.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -202,11 +202,11 @@ fn tiny_problems_are_solved_exactly_and_say_so() {
     for seed in 0..60 {
         let case = TinyCase::new(seed, Prices::for_seed(seed), 1..=8);
         for objective in Objective::ALL {
-            let settings = Settings {
+            let settings = PlanSettings {
                 bits: case.bits as u32,
                 objective: Some(objective),
                 seed,
-                ..Settings::default()
+                ..PlanSettings::default()
             };
             let plan = plan(&case.problem, &settings, &Monitor::default()).unwrap();
 

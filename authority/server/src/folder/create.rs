@@ -33,7 +33,7 @@ const GENERATION_ZERO: u64 = 1_767_225_600;
 /// A generation that has just been started, by `init` or by a restore.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Founded {
+pub struct NewGeneration {
     pub library: LibraryId,
     pub revision: Revision,
     /// The address of its one member.
@@ -70,7 +70,7 @@ impl FirstMember {
 
 impl Folder {
     /// Makes a new library.
-    pub fn init(&self, setup: &Setup) -> Result<Founded> {
+    pub fn init(&self, setup: &Setup) -> Result<NewGeneration> {
         let ca = CertificateAuthority::generate()?;
         let config = setup.settings.to_config()?;
         let (first, start) = FirstMember::new(setup, "admin")?;
@@ -99,7 +99,7 @@ impl Folder {
         backup: impl Read,
         lost_lifetime: Duration,
         setup: &Setup,
-    ) -> Result<Founded> {
+    ) -> Result<NewGeneration> {
         let began = bitcard_support::now();
         let generation = began.0.saturating_sub(GENERATION_ZERO).try_into()?;
         let (first, start) = FirstMember::new(setup, &format!("admin-{generation}"))?;
@@ -142,7 +142,7 @@ impl Folder {
         command: Command,
         setup: &Setup,
         first: FirstMember,
-    ) -> Result<(Member, Founded)> {
+    ) -> Result<(Member, NewGeneration)> {
         let envelope = Envelope {
             at: bitcard_support::now(),
             actor: AUTHORITY.into(),
@@ -163,7 +163,7 @@ impl Folder {
         };
         self.write_files(setup, certificate.as_deref(), &context)?;
 
-        let founded = Founded {
+        let generation = NewGeneration {
             library: state.policy.library(),
             revision: state.meta.revision,
             address: first.address.clone(),
@@ -175,7 +175,7 @@ impl Folder {
             peer_token: new_token(),
             ca: context.ca,
         };
-        Ok((member, founded))
+        Ok((member, generation))
     }
 
     /// Locks the folder, and has `make` build a store at a scratch path. The store takes its real
@@ -201,7 +201,7 @@ impl Folder {
 
     fn install_store(&self, scratch: &Path, member: &Member) -> Result<()> {
         files::make_private(scratch)?;
-        fs::rename(scratch, self.store()).map_err(files::at("create", &self.store()))?;
+        fs::rename(scratch, self.store()).map_err(files::error_context("create", &self.store()))?;
         self.save_member(member)
     }
 

@@ -69,7 +69,7 @@ impl Folder {
     pub(crate) fn clear_scratch(&self) -> Result<PathBuf> {
         let scratch = self.0.join("scratch");
         if scratch.exists() {
-            fs::remove_dir_all(&scratch).map_err(files::at("remove", &scratch))?;
+            fs::remove_dir_all(&scratch).map_err(files::error_context("remove", &scratch))?;
         }
         files::create_private_dir(&scratch)?;
         Ok(scratch)

@@ -4,6 +4,6 @@ mod create;
 mod layout;
 mod setup;
 
-pub use create::Founded;
+pub use create::NewGeneration;
 pub use layout::{Folder, Member};
 pub use setup::Setup;

@@ -14,7 +14,7 @@ use tonic::{Request, Response, Streaming};
 use super::{
     convert,
     import::{ReceivedImport, receive_import},
-    paging::{ListPage, parse_page_token},
+    paging::{PageBuilder, parse_page_token},
     services::{Reply, Services},
 };
 use crate::status::to_status;
@@ -127,7 +127,7 @@ impl CatalogService for Services {
         request: Request<v1::ListPackagesRequest>,
     ) -> Reply<v1::ListPackagesResponse> {
         let call = self.authorize_with_state(request, Role::Viewer).await?;
-        let mut page = ListPage::new(call.message.page_size);
+        let mut page = PageBuilder::new(call.message.page_size);
         for (name, contents) in call.state.packages.range(call.message.page_token..) {
             if page.is_full() {
                 page.continue_at(name);
@@ -174,8 +174,8 @@ fn page_of_documents(
     state: &State,
     first: u32,
     request: &v1::ListDocumentsRequest,
-) -> ListPage<v1::ListedDocument> {
-    let mut page = ListPage::new(request.page_size);
+) -> PageBuilder<v1::ListedDocument> {
+    let mut page = PageBuilder::new(request.page_size);
     let rest = state
         .documents
         .skip((first as usize).min(state.documents.len()));
@@ -212,7 +212,7 @@ fn page_of_contents(
     view: &View<'_>,
     first: usize,
     request: v1::ListContentsRequest,
-) -> Result<ListPage<String>> {
+) -> Result<PageBuilder<String>> {
     let contents = match request.of {
         Some(Of::Package(name)) => view.state.package(&name)?.clone(),
         Some(Of::Customer(id)) => find_customer(view.store, &id)?.order.into(),
@@ -226,7 +226,7 @@ fn page_of_contents(
         contents.documents.iter().copied().collect()
     };
 
-    let mut page = ListPage::new(request.page_size);
+    let mut page = PageBuilder::new(request.page_size);
     let names = packages
         .into_iter()
         .chain(view.state.document_ids(&documents));

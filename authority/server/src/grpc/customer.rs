@@ -17,7 +17,7 @@ use tonic::{Request, Response, Status};
 
 use super::{
     convert,
-    paging::ListPage,
+    paging::PageBuilder,
     services::{Reply, Services},
 };
 use crate::store::{Direction, RocksStore};
@@ -160,10 +160,10 @@ fn page_of_customers(
     view: &View<'_>,
     store: &RocksStore,
     request: &v1::ListCustomersRequest,
-) -> Result<ListPage<v1::Customer>> {
+) -> Result<PageBuilder<v1::Customer>> {
     let prefix = request.prefix.as_bytes();
     let from = request.page_token.as_bytes().max(prefix);
-    let mut page = ListPage::new(request.page_size);
+    let mut page = PageBuilder::new(request.page_size);
     for customer in store.scan_from(CUSTOMERS, prefix, from, Direction::Forward) {
         let customer = customer?;
         if page.is_full() {

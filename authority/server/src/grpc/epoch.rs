@@ -9,7 +9,7 @@ use bitcard_machine::{
     records::{Canary, Role, RolloutTerms, Seconds},
     reports::{self, EpochMeasures},
 };
-use bitcard_planner::{Monitor, Objective, Settings};
+use bitcard_planner::{Monitor, Objective, PlanSettings};
 use bitcard_proto::{
     Word,
     v1::{self, epoch_service_server::EpochService, plan_epoch_response::Event},
@@ -201,7 +201,7 @@ impl Services {
     async fn plan_with_progress(
         self,
         caller: Caller,
-        settings: Settings,
+        settings: PlanSettings,
         replies: ReplySender<v1::PlanEpochResponse>,
     ) -> Result<(), Status> {
         let monitor = Arc::new(Monitor::default());
@@ -255,7 +255,7 @@ impl Services {
 }
 
 /// Reads the settings of a plan. The width defaults to that of the active epoch.
-fn read_settings(state: &State, request: &v1::PlanEpochRequest) -> Result<Settings, Status> {
+fn read_settings(state: &State, request: &v1::PlanEpochRequest) -> Result<PlanSettings, Status> {
     let Ok(objective) = v1::Objective::try_from(request.objective) else {
         return Err(invalid("the objective is not known"));
     };
@@ -263,7 +263,7 @@ fn read_settings(state: &State, request: &v1::PlanEpochRequest) -> Result<Settin
         Ok(active) => active.header.width.get(),
         Err(_) => DEFAULT_BITS,
     };
-    Ok(Settings {
+    Ok(PlanSettings {
         bits: request.bits.unwrap_or(default_bits),
         objective: Objective::from_name(&objective.word()),
         seed: request.seed.unwrap_or_else(rand::random),
@@ -333,6 +333,6 @@ fn describe_measures(
         mean_card_leak: measures.card_leaks.mean,
         max_card_leak: measures.card_leaks.max,
         largest_group: measures.largest_group as u64,
-        card_length: card::longest(epoch.header.width) as u64,
+        card_length: card::max_length(epoch.header.width) as u64,
     })
 }

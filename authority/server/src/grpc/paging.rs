@@ -9,7 +9,7 @@ const MAX_PAGE_ITEMS: usize = 1000;
 pub(super) const MAX_PAGE_BYTES: usize = 2 << 20;
 
 /// One page of a list, as it is filled.
-pub(super) struct ListPage<T> {
+pub(super) struct PageBuilder<T> {
     pub(super) items: Vec<T>,
     /// The token that asks for the next page. It is empty on the last one.
     pub(super) next_token: String,
@@ -17,7 +17,7 @@ pub(super) struct ListPage<T> {
     bytes: usize,
 }
 
-impl<T: prost::Message> ListPage<T> {
+impl<T: prost::Message> PageBuilder<T> {
     /// An empty page. A size of 0 asks for as many items as a page can have.
     pub(super) fn new(size: u32) -> Self {
         let max_items = match size {

@@ -13,7 +13,7 @@ use tonic::{Request, Response};
 
 use super::{
     convert,
-    paging::{ListPage, parse_page_token},
+    paging::{PageBuilder, parse_page_token},
     services::{Reply, Services},
 };
 use crate::{
@@ -65,7 +65,7 @@ impl StatusService for Services {
         request: Request<v1::ListEnforcersRequest>,
     ) -> Reply<v1::ListEnforcersResponse> {
         let call = self.authorize_with_state(request, Role::Viewer).await?;
-        let mut page = ListPage::new(call.message.page_size);
+        let mut page = PageBuilder::new(call.message.page_size);
         for (name, credential) in call.state.credentials.range(call.message.page_token..) {
             if credential.role != Role::Enforcer {
                 continue;
@@ -164,8 +164,8 @@ fn search_audit(
     store: &RocksStore,
     newest: u64,
     request: &v1::ListAuditRequest,
-) -> Result<ListPage<v1::AuditEntry>> {
-    let mut page = ListPage::new(request.page_size);
+) -> Result<PageBuilder<v1::AuditEntry>> {
+    let mut page = PageBuilder::new(request.page_size);
     let entries = store.scan_from(AUDIT, (), newest, Direction::Reverse);
     for (searched, entry) in entries.enumerate() {
         let entry = entry?;

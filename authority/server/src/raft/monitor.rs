@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use tokio::time::{sleep, timeout};
 
-use super::node::{CONFIRMATION_INTERVAL, Confirmation, Node, RETRY_PAUSE};
+use super::node::{CONFIRMATION_INTERVAL, Node, QuorumConfirmation, RETRY_PAUSE};
 
 /// How long each of the two waits in a confirmation may take.
 const STEP_TIMEOUT: Duration = Duration::from_secs(1);
@@ -13,7 +13,7 @@ const STEP_TIMEOUT: Duration = Duration::from_secs(1);
 pub(crate) async fn confirm_quorum(node: &Node) {
     loop {
         // The leader's answer proves only what was so when the question was asked.
-        let asked = Confirmation {
+        let asked = QuorumConfirmation {
             instant: Instant::now(),
             time: bitcard_support::now(),
         };

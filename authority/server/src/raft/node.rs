@@ -35,7 +35,7 @@ pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(40);
 
 /// A moment at which this member knew that it held everything committed.
 #[derive(Clone, Copy)]
-pub(super) struct Confirmation {
+pub(super) struct QuorumConfirmation {
     pub(super) instant: Instant,
     pub(super) time: Timestamp,
 }
@@ -47,7 +47,7 @@ pub(crate) struct Node {
     pub(crate) peers: Peers,
     pub(super) queue: CommandQueue,
     /// The latest confirmation, which [`confirm_quorum`](super::confirm_quorum) renews.
-    pub(super) confirmation: watch::Sender<Option<Confirmation>>,
+    pub(super) confirmation: watch::Sender<Option<QuorumConfirmation>>,
     states: watch::Receiver<Arc<State>>,
     started: Instant,
 }

@@ -100,7 +100,7 @@ impl<'a> PolicySender<'a> {
             // The same change would be refused again. A snapshot may mend it.
             self.handled_refusal = feedback.refusal;
             self.sent = None;
-            self.paused_until = now + self.refusal_backoff.pause();
+            self.paused_until = now + self.refusal_backoff.next_delay();
         } else if feedback.wants_snapshot && now >= self.next_requested_snapshot {
             self.sent = None;
             self.next_requested_snapshot = now + SNAPSHOT_INTERVAL;

@@ -70,7 +70,7 @@ impl Planes {
     }
 
     /// Returns the chance that a document outside the order passes.
-    pub fn passing(self) -> f64 {
+    pub fn pass_rate(self) -> f64 {
         let passes_whole = 0.5_f64.powi(self.whole_planes as i32);
         let fails_short = 0.5 * f64::from(self.short_length) / f64::from(self.span);
         passes_whole * (1.0 - fails_short)
@@ -234,7 +234,7 @@ mod tests {
         let leaked = (order_size..order_size + 200_000)
             .filter(|&n| card.opens(&hasher, DocumentNumber(n), 0))
             .count();
-        let expected = 200_000.0 * planes.passing();
+        let expected = 200_000.0 * planes.pass_rate();
         assert!(
             (leaked as f64 - expected).abs() < 5.0 * expected.sqrt(),
             "{bits}: {leaked}, {expected}"
