@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use bitcard_planner::{Monitor, Orders, PlanSettings, Problem, plan, runs};
+use bitcard_planner::{Item, Monitor, Orders, PlanSettings, Problem, plan, runs};
 use bitcard_tests::{
     TestLibrary,
     data::{self, OrdersByCustomer},
@@ -75,7 +75,9 @@ pub(crate) fn reference() {
         .iter()
         .map(|document| document.probability.unwrap())
         .collect();
-    let at_equal_prices = probabilities.iter().map(|&probability| (1.0, probability));
+    let at_equal_prices = probabilities
+        .iter()
+        .map(|&probability| Item::new(1.0, probability));
     let problem = Problem::of(at_equal_prices, Orders::default());
     let settings = PlanSettings {
         bits: 1024,

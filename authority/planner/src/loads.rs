@@ -72,12 +72,12 @@ impl Loads {
         }
     }
 
-    /// Returns the weight and the probability to [`place`](Self::place) a document with. For a
-    /// prefix the caller gives the `weight`, which depends on what is under it.
-    pub fn load_of(&self, document: &Document, weight: Option<f64>) -> (f64, f64) {
+    /// Returns the item to [`place`](Self::place) for a document. For a prefix the caller gives the
+    /// `weight`, which depends on what is under it.
+    pub fn item_for(&self, document: &Document, weight: Option<f64>) -> Item {
         let weight = weight.or(document.price).unwrap_or(self.prior.price);
         let probability = self.prior.demand.probability(document, 0);
-        (weight, probability)
+        Item::new(weight, probability)
     }
 
     /// Records that the item has this bit.
@@ -88,19 +88,18 @@ impl Loads {
         }
     }
 
-    /// Gives each pair of weight and probability the bit where it adds the least expected leak.
+    /// Gives each item the bit where it adds the least expected leak.
     ///
     /// In a batch too large to try every bit for every document, each document tries a window of
     /// the bits, and the next document the window after that.
-    pub fn place(&mut self, documents: &[(f64, f64)]) -> Vec<u32> {
+    pub fn place(&mut self, items: &[Item]) -> Vec<u32> {
         let width = self.groups.len();
-        let affordable = PLACEMENT_BUDGET / documents.len().max(1);
+        let affordable = PLACEMENT_BUDGET / items.len().max(1);
         let window = affordable.max(MIN_WINDOW).min(width);
 
-        let mut bits = Vec::with_capacity(documents.len());
+        let mut bits = Vec::with_capacity(items.len());
         let mut window_start = 0;
-        for &document in documents {
-            let item = Item::from(document);
+        for &item in items {
             let bit = self.cheapest_bit(item, window_start, window);
             self.add(bit, item);
             bits.push(bit);
@@ -131,12 +130,13 @@ mod tests {
     #[test]
     fn a_document_goes_where_it_adds_the_least_leak() {
         let mut loads = Loads::new(3, Prior::default());
-        loads.add(0, Item::from((1.0, 0.5)));
-        loads.add(1, Item::from((100.0, 0.001)));
+        loads.add(0, Item::new(1.0, 0.5));
+        loads.add(1, Item::new(100.0, 0.001));
 
         // The empty bit is free. Then a popular document avoids the heavy group, and a rare one
         // avoids the popular groups.
-        let bits = loads.place(&[(1.0, 0.9), (1.0, 0.4), (1.0, 0.0001)]);
+        let items = [0.9, 0.4, 0.0001].map(|probability| Item::new(1.0, probability));
+        let bits = loads.place(&items);
         assert_eq!(bits, [2, 0, 1]);
     }
 }

@@ -172,7 +172,7 @@ fn assign_bits(
     for (&group, &item) in groups.iter().zip(&problem.items) {
         loads.add(bit_of_group[group as usize], item);
     }
-    let unknown = loads.load_of(&Document::default(), None);
+    let unknown = loads.item_for(&Document::default(), None);
     let unpriced = vec![unknown; documents - groups.len()];
 
     let mut unpriced_bits = loads.place(&unpriced).into_iter();

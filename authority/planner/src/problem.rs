@@ -59,9 +59,9 @@ impl Problem {
         }
     }
 
-    /// Makes a problem in which every document is priced, from pairs of weight and probability.
-    pub fn of(documents: impl IntoIterator<Item = (f64, f64)>, orders: Orders) -> Self {
-        let items: Vec<_> = documents.into_iter().map(Item::from).collect();
+    /// Makes a problem in which every document is priced.
+    pub fn of(items: impl IntoIterator<Item = Item>, orders: Orders) -> Self {
+        let items: Vec<_> = items.into_iter().collect();
         Self {
             is_item: vec![true; items.len()],
             items,

@@ -5,15 +5,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bitcard_planner::{
-    Catalog, Document, Field, Monitor, Objective, Orders, Plan, PlanError, PlanSettings, Problem,
-    plan,
+    Catalog, Document, Field, Item, Monitor, Objective, Orders, Plan, PlanError, PlanSettings,
+    Problem, plan,
     runs::{Model, reference},
 };
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 fn problem_with_equal_prices(probabilities: &[f64]) -> Problem {
-    let documents = probabilities.iter().map(|&probability| (1.0, probability));
+    let documents = probabilities
+        .iter()
+        .map(|&probability| Item::new(1.0, probability));
     Problem::of(documents, Orders::default())
 }
 
@@ -85,7 +87,7 @@ fn a_seed_fixes_the_plan_another_breaks_ties_differently_and_any_can_be_cancelle
     for _ in 0..60 {
         orders.push((0..4).map(|_| rng.random_range(0..120)));
     }
-    let documents = (0..120).map(|number| (f64::from(1 + number % 2), 0.03));
+    let documents = (0..120).map(|number| Item::new(f64::from(1 + number % 2), 0.03));
     let problem = Problem::of(documents, orders);
     let cancelled = Monitor::default();
     cancelled.cancel();

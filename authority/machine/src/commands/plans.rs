@@ -79,15 +79,15 @@ fn cheapest_bits(
     first: u32,
     catalog: Option<&Catalog>,
 ) -> Vec<u16> {
-    let mut new_loads = Vec::with_capacity(added.len());
+    let mut items = Vec::with_capacity(added.len());
     for (entry, number) in added.iter().zip(first..) {
         let weight = match catalog {
             Some(catalog) if catalog.is_priced(number) => Some(catalog.weight(number).price),
             _ => None,
         };
-        new_loads.push(loads.load_of(&entry.document, weight));
+        items.push(loads.item_for(&entry.document, weight));
     }
-    let bits = loads.place(&new_loads);
+    let bits = loads.place(&items);
     bits.into_iter().map(|bit| bit as u16).collect()
 }
 

@@ -55,18 +55,15 @@ pub fn explain(view: &View<'_>, card: &Card, scope: ExplainScope) -> Result<Expl
         // Renewals mostly repeat their bits, and each card costs a pass over the catalogue.
         if is_live && !counted.iter().any(|other| open_the_same(card, other)) {
             let issuer = view.issuers.issuer(view.state, claims.epoch)?;
-            opened.extend(
-                issuer
-                    .explain(&card.documents, &claims.bits, claims.horizon)
-                    .1,
-            );
+            let documents = issuer.explain(&card.documents, &claims.bits, claims.horizon);
+            opened.extend(documents.leaked);
             counted.push(card);
         }
     }
 
     let leaked: Vec<u32> = opened.difference(&paid).copied().collect();
     let paid: Vec<u32> = paid.into_iter().collect();
-    let leak = Leak::of(&catalog, catalog.sum(&leaked), catalog.sum(&paid), false);
+    let leak = Leak::counted(&catalog, catalog.sum(&leaked), catalog.sum(&paid));
     Ok(Explanation { paid, leaked, leak })
 }
 

@@ -17,8 +17,8 @@ pub struct Leak {
 }
 
 impl Leak {
-    /// Describes a leak of `worth`, in proportion to the catalogue less what is `paid`.
-    pub fn of(catalog: &Catalog, worth: Worth, paid: Worth, estimate: bool) -> Self {
+    /// Describes a counted leak of `worth`, in proportion to the catalogue less what is `paid`.
+    pub fn counted(catalog: &Catalog, worth: Worth, paid: Worth) -> Self {
         let unpaid = catalog.total().less(paid);
         let share = if unpaid.price > 0.0 {
             worth.price / unpaid.price
@@ -28,9 +28,26 @@ impl Leak {
         Self {
             worth,
             share: share.min(1.0),
-            estimate,
+            estimate: false,
         }
     }
+
+    /// Describes a leak whose `worth` was predicted and not counted.
+    pub(super) fn estimated(catalog: &Catalog, worth: Worth, paid: Worth) -> Self {
+        Self {
+            estimate: true,
+            ..Self::counted(catalog, worth, paid)
+        }
+    }
+}
+
+/// The documents that a card opens, as sorted numbers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OpenedDocuments {
+    /// Those that its order covers.
+    pub paid: Vec<u32>,
+    /// The others.
+    pub leaked: Vec<u32>,
 }
 
 /// Which salts a card may have. That depends on whether its customer has one in this epoch.

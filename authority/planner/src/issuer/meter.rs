@@ -62,14 +62,14 @@ impl<'a> LeakMeter<'a> {
 
     /// Counts the leak of the bits if the budget allows, and otherwise goes by the prediction.
     pub(super) fn measure(&mut self, bits: Bits, prediction: Prediction) -> Choice {
-        let is_estimate = !self.can_count(prediction);
-        let worth = if is_estimate {
-            self.capped_at_unpaid(prediction.leak)
-        } else {
+        let catalog = &self.index.catalog;
+        let leak = if self.can_count(prediction) {
             self.budget_left -= prediction.count_cost;
-            self.count_opened(&bits).less(self.paid)
+            let worth = self.count_opened(&bits).less(self.paid);
+            Leak::counted(catalog, worth, self.paid)
+        } else {
+            Leak::estimated(catalog, self.capped_at_unpaid(prediction.leak), self.paid)
         };
-        let leak = Leak::of(&self.index.catalog, worth, self.paid, is_estimate);
         Choice { bits, leak }
     }
 

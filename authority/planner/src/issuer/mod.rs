@@ -45,7 +45,7 @@ use bitcard_common::{
 };
 
 pub use self::{
-    choice::{Choice, Leak, SaltChoice},
+    choice::{Choice, Leak, OpenedDocuments, SaltChoice},
     width::width_for,
 };
 use self::{index::PlanIndex, meter::LeakMeter};
@@ -111,9 +111,9 @@ impl Issuer {
         bits.opens(&self.index.hasher, DocumentNumber(document), planned_bit)
     }
 
-    /// Returns what a card's order covers, and what else its bits open, both as sorted numbers.
+    /// Returns what a card's order covers, and what else its bits open.
     /// The bits open no document that is numbered `horizon` or higher, except through a prefix.
-    pub fn explain(&self, order: &[u32], bits: &Bits, horizon: u32) -> (Vec<u32>, Vec<u32>) {
+    pub fn explain(&self, order: &[u32], bits: &Bits, horizon: u32) -> OpenedDocuments {
         let paid = self.catalog().covered(order);
 
         let mut passing = scan::passing_documents(&self.index, bits);
@@ -121,6 +121,6 @@ impl Issuer {
         let mut leaked = self.catalog().covered(&passing);
         leaked.retain(|document| paid.binary_search(document).is_err());
 
-        (paid, leaked)
+        OpenedDocuments { paid, leaked }
     }
 }

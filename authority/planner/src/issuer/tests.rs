@@ -69,7 +69,8 @@ fn assert_leak_is_as_reported(issuer: &Issuer, order: &[u32], choice: &Choice, s
     assert!(price_error < 1e-6, "seed {seed}");
 
     let explained = issuer.explain(order, &choice.bits, u32::MAX);
-    assert_eq!(explained, (paid, leaked));
+    assert_eq!(explained.paid, paid);
+    assert_eq!(explained.leaked, leaked);
 }
 
 #[test]
@@ -124,7 +125,7 @@ fn a_leak_too_large_to_count_is_marked_as_an_estimate_and_is_close() {
 
     for depth in [None, Some(Depth::new(4).unwrap())] {
         let choice = issuer.choose(&order, depth, SaltChoice::From(Salt(1)));
-        let (_, leaked) = issuer.explain(&order, &choice.bits, u32::MAX);
+        let leaked = issuer.explain(&order, &choice.bits, u32::MAX).leaked;
 
         let ratio = choice.leak.worth.documents / leaked.len() as f64;
         assert!(choice.leak.estimate);

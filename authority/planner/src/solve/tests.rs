@@ -75,8 +75,7 @@ impl TinyCase {
         let item_count = rng.random_range(item_counts);
         let mut items = Vec::new();
         for _ in 0..item_count {
-            let item = random_item(seed, prices, rng);
-            items.push((item.weight, item.probability));
+            items.push(random_item(seed, prices, rng));
         }
 
         let mut orders = vec![vec![0], vec![]];
