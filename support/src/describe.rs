@@ -1,6 +1,6 @@
 //! Messages in a person's words, the same on the command line and in the console.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use bitcard_common::words::{counted, number, percent, printable, quality};
 use bitcard_proto::{
@@ -77,30 +77,64 @@ pub fn estimated_leak(documents: f64) -> String {
     format!("about {} documents", number(documents))
 }
 
-/// Says what an operator should know of an enforcer, the gravest thing first. All is well only when
-/// this is `current`.
-pub fn enforcer_state(enforcer: &v1::Enforcer) -> String {
-    if enforcer.last_heard_at.is_none() {
-        return "not heard from".into();
+/// The gravest thing that an operator should know of an enforcer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EnforcerState<'a> {
+    NotHeardFrom,
+    Offline,
+    Refuses {
+        reason: &'a str,
+    },
+    RefusesEpoch {
+        epoch: u64,
+        reason: &'a str,
+    },
+    CannotWrite {
+        cause: &'a str,
+    },
+    /// It lacks this many changes. The count is 0 when it cannot be told.
+    Behind {
+        changes: u64,
+    },
+    /// All is well.
+    Current,
+}
+
+impl<'a> EnforcerState<'a> {
+    pub fn of(enforcer: &'a v1::Enforcer) -> Self {
+        if enforcer.last_heard_at.is_none() {
+            Self::NotHeardFrom
+        } else if !enforcer.connected {
+            Self::Offline
+        } else if !enforcer.refusal.is_empty() {
+            let reason = &enforcer.refusal;
+            Self::Refuses { reason }
+        } else if let Some((&epoch, reason)) = enforcer.unusable.first_key_value() {
+            Self::RefusesEpoch { epoch, reason }
+        } else if !enforcer.disk_error.is_empty() {
+            let cause = &enforcer.disk_error;
+            Self::CannotWrite { cause }
+        } else if enforcer.current {
+            Self::Current
+        } else {
+            let changes = enforcer.lag.unwrap_or(0);
+            Self::Behind { changes }
+        }
     }
-    if !enforcer.connected {
-        return "offline".into();
-    }
-    if !enforcer.refusal.is_empty() {
-        return format!("refuses: {}", enforcer.refusal);
-    }
-    if let Some((epoch, reason)) = enforcer.unusable.first_key_value() {
-        return format!("refuses epoch {epoch}: {reason}");
-    }
-    if !enforcer.disk_error.is_empty() {
-        return format!("cannot write its disk: {}", enforcer.disk_error);
-    }
-    if enforcer.current {
-        return "current".into();
-    }
-    match enforcer.lag {
-        Some(0) | None => "behind".into(),
-        Some(lag) => format!("behind by {lag}"),
+}
+
+impl fmt::Display for EnforcerState<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotHeardFrom => f.write_str("not heard from"),
+            Self::Offline => f.write_str("offline"),
+            Self::Refuses { reason } => write!(f, "refuses: {reason}"),
+            Self::RefusesEpoch { epoch, reason } => write!(f, "refuses epoch {epoch}: {reason}"),
+            Self::CannotWrite { cause } => write!(f, "cannot write its disk: {cause}"),
+            Self::Behind { changes: 0 } => f.write_str("behind"),
+            Self::Behind { changes } => write!(f, "behind by {changes}"),
+            Self::Current => f.write_str("current"),
+        }
     }
 }
 

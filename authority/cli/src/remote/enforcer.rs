@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use bitcard_common::{Revision, words::time};
 use bitcard_enforcer::{Address, Settings};
 use bitcard_proto::v1;
-use bitcard_support::describe::enforcer_state;
+use bitcard_support::describe::EnforcerState;
 use serde_json::json;
 use tonic::Status;
 
@@ -182,6 +182,6 @@ fn enforcer_row(enforcer: &v1::Enforcer) -> [String; 7] {
         epochs.join(" "),
         enforcer.version.clone(),
         time(enforcer.last_heard_at),
-        enforcer_state(enforcer),
+        EnforcerState::of(enforcer).to_string(),
     ]
 }

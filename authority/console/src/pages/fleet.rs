@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bitcard_common::Timestamp;
 use bitcard_proto::v1;
-use bitcard_support::{describe::enforcer_state, settings::HumanDuration};
+use bitcard_support::{describe::EnforcerState, settings::HumanDuration};
 
 use super::paging::{PAGE_SIZE, page_links};
 use crate::{
@@ -65,14 +65,13 @@ fn enforcers_section(fields: &FormFields, mut enforcers: Vec<v1::Enforcer>) -> P
 }
 
 fn enforcer_row(enforcer: &v1::Enforcer) -> [Cell; 7] {
-    let state = enforcer_state(enforcer);
-    let tone = if state == "current" {
-        Tone::Good
-    } else if state.starts_with("behind") {
-        Tone::Warn
-    } else {
-        Tone::Bad
+    let state = EnforcerState::of(enforcer);
+    let tone = match state {
+        EnforcerState::Current => Tone::Good,
+        EnforcerState::Behind { .. } => Tone::Warn,
+        _ => Tone::Bad,
     };
+    let state = state.to_string();
     let epochs: Vec<_> = enforcer.epochs.iter().map(u64::to_string).collect();
     [
         Cell::from(&enforcer.name),
@@ -109,7 +108,7 @@ fn sites_section(enforcers: &[v1::Enforcer]) -> Section {
         if enforcer.connected {
             counts.connected += 1;
         }
-        if enforcer_state(enforcer) == "current" {
+        if EnforcerState::of(enforcer) == EnforcerState::Current {
             counts.current += 1;
         }
     }

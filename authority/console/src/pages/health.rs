@@ -2,7 +2,7 @@
 
 use bitcard_common::words::counted;
 use bitcard_proto::v1;
-use bitcard_support::describe::{self, enforcer_state};
+use bitcard_support::describe::{self, EnforcerState};
 
 use crate::layout::{Cell, Tone};
 
@@ -61,7 +61,7 @@ fn enforcer_problems(enforcers: &[v1::Enforcer]) -> Vec<String> {
         .collect();
     let mut problems = Vec::new();
     for enforcer in troubled.iter().take(MAX_ENFORCERS_NAMED) {
-        let state = enforcer_state(enforcer);
+        let state = EnforcerState::of(enforcer);
         problems.push(format!("Enforcer {}: {state}. See Fleet.", enforcer.name));
     }
     if troubled.len() > MAX_ENFORCERS_NAMED {
@@ -72,11 +72,11 @@ fn enforcer_problems(enforcers: &[v1::Enforcer]) -> Vec<String> {
 }
 
 fn is_in_trouble(enforcer: &v1::Enforcer) -> bool {
-    let state = enforcer_state(enforcer);
-    if state.starts_with("behind") {
-        return enforcer.lag.is_some_and(|lag| lag >= TROUBLING_LAG);
+    match EnforcerState::of(enforcer) {
+        EnforcerState::Current => false,
+        EnforcerState::Behind { changes } => changes >= TROUBLING_LAG,
+        _ => true,
     }
-    state != "current"
 }
 
 fn member_problems(members: &[v1::Member]) -> Vec<String> {

@@ -7,7 +7,7 @@ use bitcard_proto::{
     Word,
     v1::{self, cluster_service_server::ClusterService, epoch_service_server::EpochService},
 };
-use bitcard_support::describe::{enforcer_state, estimated_leak};
+use bitcard_support::describe::{EnforcerState, estimated_leak};
 
 use super::{epoch, health, links::epoch_link, reason};
 use crate::{
@@ -65,7 +65,7 @@ fn totals(
 ) -> Block {
     let current = enforcers
         .iter()
-        .filter(|enforcer| enforcer_state(enforcer) == "current")
+        .filter(|enforcer| EnforcerState::of(enforcer) == EnforcerState::Current)
         .count();
     let reachable = members.iter().filter(|member| member.reachable).count();
 

@@ -3,7 +3,7 @@
 use bitcard_common::words::{counted, quoted, some_of};
 use bitcard_proto::v1::{self, epoch_service_server::EpochService};
 use bitcard_support::{
-    describe::enforcer_state,
+    describe::EnforcerState,
     settings::{HumanDuration, Share},
 };
 
@@ -104,7 +104,7 @@ async fn finish_confirmation(
     let mut laggards = Vec::new();
     for enforcer in context.enforcers().await? {
         if !can_take_epoch(&enforcer, epoch_id) {
-            let state = enforcer_state(&enforcer);
+            let state = EnforcerState::of(&enforcer);
             laggards.push(quoted(&format!("{}: {state}", enforcer.name)));
         }
     }
