@@ -37,7 +37,7 @@ pub struct Console {
 
 impl Console {
     /// Serves the console beside a member. Returns `None` unless its `console_listen` is set.
-    pub fn start(member: &mut Running) -> anyhow::Result<Option<Arc<Self>>> {
+    pub fn start(member: &mut Running) -> anyhow::Result<Option<Self>> {
         let Some(listener) = member.take_console_listener() else {
             return Ok(None);
         };
@@ -54,7 +54,7 @@ impl Console {
             member.spawn_server(server.serve_plain(listener));
             format!("http://{address}")
         };
-        Ok(Some(Arc::new(Self { state, url })))
+        Ok(Some(Self { state, url }))
     }
 
     /// The address of the first page.

@@ -3,7 +3,7 @@
 use askama::Template;
 // The template uses `number`, `percent` and `STYLE`.
 use bitcard_common::words::{counted, number, percent};
-use bitcard_console::chart::{Chart, STYLE, Scale, Series};
+use bitcard_console::chart::{AxisSpec, Chart, STYLE, Scale, Series};
 use bitcard_planner::evaluate::Evaluation;
 
 use super::findings::Findings;
@@ -62,12 +62,15 @@ fn spread_chart(evaluations: &[Evaluation]) -> Chart {
 
 /// Draws leak against width, both on logarithmic scales.
 fn leak_chart(title: &'static str, lines: Vec<Series>) -> Chart {
-    Chart::lines(
-        title,
-        ("bits on a card", Scale::Doubling),
-        ("documents leaked", Scale::Tenfold),
-        lines,
-    )
+    let bits = AxisSpec {
+        label: "bits on a card",
+        scale: Scale::Doubling,
+    };
+    let leak = AxisSpec {
+        label: "documents leaked",
+        scale: Scale::Tenfold,
+    };
+    Chart::lines(title, bits, leak, lines)
 }
 
 /// Makes one line of a chart, with a point for each width.

@@ -24,6 +24,12 @@ const MAX_DOTS: usize = 60;
 const MAX_BAR_LABELS: usize = 6;
 const MAX_BAR_WIDTH: f64 = 60.0;
 
+/// What one axis of a line chart shows.
+pub struct AxisSpec {
+    pub label: &'static str,
+    pub scale: Scale,
+}
+
 /// The data of one line.
 pub struct Series {
     /// What the legend calls the line.
@@ -75,16 +81,11 @@ pub struct Chart {
 }
 
 impl Chart {
-    /// Draws one line for each series, on axes that have these labels and scales.
-    pub fn lines(
-        title: &'static str,
-        (x_label, x_scale): (&'static str, Scale),
-        (y_label, y_scale): (&'static str, Scale),
-        series: Vec<Series>,
-    ) -> Self {
+    /// Draws one line for each series.
+    pub fn lines(title: &'static str, across: AxisSpec, up: AxisSpec, series: Vec<Series>) -> Self {
         let points = series.iter().flat_map(|series| &series.points);
-        let x_axis = Axis::new(x_scale, points.clone().map(|&(x, _)| x), LEFT, RIGHT);
-        let y_axis = Axis::new(y_scale, points.map(|&(_, y)| y), BOTTOM, TOP);
+        let x_axis = Axis::new(across.scale, points.clone().map(|&(x, _)| x), LEFT, RIGHT);
+        let y_axis = Axis::new(up.scale, points.map(|&(_, y)| y), BOTTOM, TOP);
 
         let lines = series
             .iter()
@@ -92,8 +93,8 @@ impl Chart {
             .collect();
         Self {
             title,
-            x_label,
-            y_label,
+            x_label: across.label,
+            y_label: up.label,
             x_ticks: x_axis.ticks(),
             y_ticks: y_axis.ticks(),
             lines,
@@ -175,7 +176,12 @@ mod tests {
                     name: "leak",
                     points: values.iter().map(|&value| (value, value)).collect(),
                 };
-                let chart = Chart::lines("Leak", ("x", scale), ("y", scale), vec![series]);
+                let chart = Chart::lines(
+                    "Leak",
+                    AxisSpec { label: "x", scale },
+                    AxisSpec { label: "y", scale },
+                    vec![series],
+                );
 
                 for point in &chart.lines[0].points {
                     assert!((LEFT..=RIGHT).contains(&point.x), "{values:?}");

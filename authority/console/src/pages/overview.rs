@@ -11,7 +11,7 @@ use bitcard_support::describe::{EnforcerState, estimated_leak};
 
 use super::{epoch, health, links::epoch_link, reason};
 use crate::{
-    chart::{Chart, Scale, Series},
+    chart::{AxisSpec, Chart, Scale, Series},
     context::PageContext,
     error::PageResult,
     layout::{Block, Page, Section, facts, link, table, text, tiles, utc_time},
@@ -113,7 +113,15 @@ fn drift_chart(samples: &[v1::Drift]) -> Block {
         drift_series("a fresh plan", samples, |sample| sample.fresh_leak),
     ];
     let title = "Leak at depth 1, over time";
-    Chart::lines(title, ("UTC", Scale::Time), ("leak", Scale::Even), series).into()
+    let time = AxisSpec {
+        label: "UTC",
+        scale: Scale::Time,
+    };
+    let leak = AxisSpec {
+        label: "leak",
+        scale: Scale::Even,
+    };
+    Chart::lines(title, time, leak, series).into()
 }
 
 fn drift_series(name: &'static str, samples: &[v1::Drift], leak: fn(&v1::Drift) -> f64) -> Series {
