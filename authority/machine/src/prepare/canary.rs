@@ -24,19 +24,17 @@ pub fn canary_failure(
     state: &State,
     store: &dyn Store,
     enforcer: &str,
-    denials: &[ReportedDenial],
+    denial: &ReportedDenial,
 ) -> Result<Option<CanaryFailure>> {
     let Some(canary) = state.running_canary() else {
         return Ok(None);
     };
     let epoch = canary.terms.epoch;
-    for denial in denials {
-        if let Some(fault) = fault_in(state, store, epoch, denial)? {
-            let reason = format!("enforcer {} {fault}", quoted(enforcer));
-            return Ok(Some(CanaryFailure { epoch, reason }));
-        }
-    }
-    Ok(None)
+    let Some(fault) = fault_in(state, store, epoch, denial)? else {
+        return Ok(None);
+    };
+    let reason = format!("enforcer {} {fault}", quoted(enforcer));
+    Ok(Some(CanaryFailure { epoch, reason }))
 }
 
 /// What the enforcer did wrong, if this denial should not have happened.

@@ -183,7 +183,7 @@ fn only_the_denial_of_a_paid_document_fails_a_canary() {
             document: Some(document),
             reason: Some(Reason::NotOnCard),
         };
-        prepare::canary_failure(&library.state, &library.store, "edge", &[denial]).unwrap()
+        prepare::canary_failure(&library.state, &library.store, "edge", &denial).unwrap()
     };
 
     assert!(judge(&on_canary, 2).is_none());

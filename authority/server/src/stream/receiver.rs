@@ -2,8 +2,8 @@
 
 use bitcard_common::{CardId, Reason, Timestamp};
 use bitcard_machine::{
-    Command, Error, Result,
-    commands::ReportedStrike,
+    Command, Error, Result, State,
+    commands::{CanaryFailure, ReportedStrike},
     prepare::{self, ReportedDenial},
 };
 use bitcard_proto::{
@@ -58,9 +58,7 @@ impl ReportReceiver<'_> {
             self.record_status(&report);
             self.steer_sender(&report);
             self.count_strikes(&report.strikes).await?;
-            self.judge_canary(&report.denials)
-                .await
-                .map_err(to_status)?;
+            self.judge_canary(report.denials).await.map_err(to_status)?;
             report = next_report(inbound).await?;
         }
     }
@@ -113,22 +111,36 @@ impl ReportReceiver<'_> {
     }
 
     /// Rolls the canary back if one of the denials is its fault.
-    async fn judge_canary(&self, denials: &[v1::Denial]) -> Result<()> {
+    async fn judge_canary(&self, mut denials: Vec<v1::Denial>) -> Result<()> {
         let state = self.node.state();
         if denials.is_empty() || state.running_canary().is_none() {
             return Ok(());
         }
-        let denials = denials.iter().take(MAX_LIST).map(read_denial);
-        let denials = denials.collect::<Result<Vec<_>>>()?;
+        denials.truncate(MAX_LIST);
         let store = self.store.clone();
         let name = self.name().to_owned();
-        let judging =
-            run_blocking(move || prepare::canary_failure(&state, &store, &name, &denials));
+        let judging = run_blocking(move || first_failure(&state, &store, &name, &denials));
         if let Some(failure) = judging.await? {
             roll_back_canary(self.node, failure).await?;
         }
         Ok(())
     }
+}
+
+/// Judges denials one at a time, so that a malformed one hides no fault that came before it.
+fn first_failure(
+    state: &State,
+    store: &RocksStore,
+    enforcer: &str,
+    denials: &[v1::Denial],
+) -> Result<Option<CanaryFailure>> {
+    for denial in denials {
+        let failure = prepare::canary_failure(state, store, enforcer, &read_denial(denial)?)?;
+        if failure.is_some() {
+            return Ok(failure);
+        }
+    }
+    Ok(None)
 }
 
 fn read_strike(strike: &v1::Strike) -> Result<ReportedStrike> {
