@@ -179,7 +179,7 @@ impl Folder {
     }
 
     /// Locks the folder, and has `make` build a store at a scratch path. The store takes its real
-    /// name last, so a failure leaves nothing that looks like a library.
+    /// name only once it is whole, so a failure in making it leaves nothing like a library.
     fn create<T>(&self, make: impl FnOnce(&Path) -> Result<(Member, T)>) -> Result<T> {
         let existed = self.path().exists();
         self.check_free()?;

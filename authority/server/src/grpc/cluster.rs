@@ -102,7 +102,7 @@ impl ClusterService for Services {
     }
 }
 
-/// Refuses to remove a member if most of the voters that would stay cannot be reached.
+/// Refuses to remove a member unless more than half of the voters that would stay can be reached.
 fn check_majority_without(leaving: MemberId, mut members: Vec<v1::Member>) -> Result<(), Status> {
     members.retain(|member| {
         let votes = matches!(member.state(), MemberState::Leader | MemberState::Follower);

@@ -96,6 +96,8 @@ impl ImportCollector {
     }
 }
 
+/// Names are checked before they reach the log, because members of the first release cannot decode
+/// one of over 4,096 bytes.
 fn add_names(items: &mut Vec<CompactString>, names: Vec<String>) -> Result<()> {
     items.reserve(names.len());
     for name in names {

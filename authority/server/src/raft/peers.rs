@@ -222,3 +222,45 @@ impl RaftNetwork<TypeConfig> for Peer {
         Backoff::new(std::iter::repeat(Duration::from_millis(200)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ciborium::{Value, cbor};
+
+    use super::*;
+    use crate::raft::types::Committed;
+
+    /// Checks that a message of the first release is read, and is written the same again.
+    #[track_caller]
+    fn assert_shape_is_kept<T: Serialize + DeserializeOwned>(released: Value) {
+        let message: T = decode(&encode(&released).unwrap()).unwrap();
+        let written: Value = decode(&encode(&message).unwrap()).unwrap();
+        assert_eq!(written, released);
+    }
+
+    #[test]
+    fn calls_and_answers_keep_the_shapes_of_the_first_release() {
+        let revision = cbor!({ "generation" => 0, "position" => 9 }).unwrap();
+        let status = cbor!({
+            "connected" => true,
+            "held" => [revision, 77],
+            "epochs" => [1],
+            "refusal" => null,
+            "unusable" => { 2 => "too wide" },
+            "disk_error" => "",
+        });
+        let report = cbor!({
+            "name" => "edge",
+            "session" => 5,
+            "at" => 60,
+            "version" => "0.1.0",
+            "decisions" => { "open" => 3 },
+            "snapshots" => 1,
+            "standing" => status.unwrap(),
+        });
+
+        assert_shape_is_kept::<PeerCall>(cbor!({ "Gossip" => [report.unwrap()] }).unwrap());
+        assert_shape_is_kept::<MemberProgress>(cbor!([revision, 77, 12]).unwrap());
+        assert_shape_is_kept::<Committed>(cbor!([40, [{ "Err" => "Stale" }]]).unwrap());
+    }
+}

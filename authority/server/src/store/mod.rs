@@ -1,4 +1,4 @@
-//! The machine's store on disk, and its rows as an archive. Every call here blocks.
+//! The machine's store on disk, and its rows as an archive. Calls to the store block.
 
 mod archive;
 mod rocks;

@@ -10,9 +10,9 @@
 //!
 //! The enforcer reports after every change and every two seconds. A report acknowledges what it
 //! holds, which rollouts wait for, and carries strikes and the denials of a canary's cards. It can
-//! also refuse a change or ask for a snapshot. Either makes the member start again from a snapshot,
-//! after a growing pause if it was a refusal. Either end drops a stream that is silent for eight
-//! seconds.
+//! also refuse a change or ask for a snapshot. Either makes the member start again from a snapshot:
+//! after a growing pause for a refusal, and at most twice a minute for a request. Either end drops a
+//! stream that is silent for eight seconds.
 //!
 //! Every stream reads the shared state at its own pace, so a slow enforcer delays no other.
 

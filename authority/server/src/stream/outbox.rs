@@ -64,7 +64,7 @@ impl Outbox {
     }
 
     /// A snapshot for an enforcer that holds the revision `held`. One that another stream is still
-    /// sending will do, if it takes the enforcer forward and the log of changes continues it.
+    /// sending will do, if it is no older than that and the log of changes continues it.
     pub(super) async fn snapshot(
         &self,
         state: Arc<State>,
