@@ -14,7 +14,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// The answer to a command is stored and sent between members, so no variant is ever renamed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Error {
-    /// The request is wrong whatever the state.
+    /// The request is malformed, or asks for something that makes no sense.
     #[error("{0}")]
     Invalid(String),
     /// The request names something that is not there.

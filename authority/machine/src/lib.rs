@@ -5,9 +5,9 @@
 //! same log holds the same rows and signs the same changes.
 //!
 //! Slow work does not belong in `apply`, which runs one command at a time on every member. It is
-//! done beforehand by [`prepare`], on a [`View`] of the state, and yields a command that names the
-//! versions it was prepared for. If those have changed, `apply` answers [`Error::Stale`] and the
-//! caller prepares again.
+//! done beforehand by [`prepare`], on a [`View`] of the state, and the state may move on meanwhile.
+//! So a prepared card names the versions that it rests on. If those have changed, `apply` answers
+//! [`Error::Stale`] and the caller prepares again.
 //!
 //! Each module uses only those above it:
 //!

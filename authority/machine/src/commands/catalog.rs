@@ -36,7 +36,7 @@ pub struct Import {
     /// How many customers the documents' counts come from.
     #[serde(rename = "counted")]
     pub counted_customers: Option<f64>,
-    /// Whether a document that is not in the catalogue is refused instead of added.
+    /// Whether one of `documents` that is not in the catalogue is refused instead of added.
     pub existing_only: bool,
 }
 

@@ -31,7 +31,8 @@ pub struct Subscribe {
     pub remove: Vec<String>,
     /// `None` keeps the stored start.
     pub starts_at: Option<Timestamp>,
-    /// `None` keeps the stored end, unless `open_ended` is set.
+    /// `None` keeps the stored end, unless `open_ended` is set, or that end has passed and `order`
+    /// is given.
     pub ends_at: Option<Timestamp>,
     /// Whether the stored end is dropped.
     pub open_ended: bool,

@@ -21,7 +21,8 @@ pub struct CardRequest {
     /// keeps the stored order.
     pub documents: Vec<String>,
     pub terms: CardTerms,
-    /// When the subscription ends. `None` keeps the stored end.
+    /// When the subscription ends. `None` keeps the stored end, unless that has passed and the
+    /// request names documents.
     pub ends_at: Option<Timestamp>,
     /// Present when the shop gave the request an id, so that it can be repeated safely.
     pub hashes: Option<RequestHashes>,

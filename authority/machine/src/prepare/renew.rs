@@ -40,7 +40,7 @@ pub fn presented_card(view: &View<'_>, text: &str) -> Result<Card> {
     })
 }
 
-/// Prepares the renewal of a card, or finds a later card of its line that is still fresh.
+/// Prepares the renewal of a card, or returns the newest card of its line if that is still fresh.
 pub fn renew(view: &View<'_>, id: CardId, renewal: Renewal) -> Result<PreparedCard> {
     let card = find_card(view.store, id)?;
     let customer = find_customer(view.store, &card.customer)?;

@@ -41,7 +41,7 @@ pub struct EpochRecord {
     pub cards: u64,
     /// The documents that those cards leaked when they were issued, added up.
     pub leaked: f64,
-    /// When the last of those cards expires.
+    /// When the last of those cards expires, counting any that a restore may have lost.
     pub cards_until: Option<Timestamp>,
 }
 

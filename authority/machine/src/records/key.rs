@@ -19,7 +19,7 @@ pub struct KeyRecord {
     pub staged: Revision,
     /// Present while the key waits for the enforcers, and does not sign yet.
     pub staging: Option<KeyStaging>,
-    /// When the last card that it signed expires.
+    /// When the last card that it signed expires, counting any that a restore may have lost.
     pub cards_until: Option<Timestamp>,
 }
 

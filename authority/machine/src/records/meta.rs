@@ -46,7 +46,7 @@ pub struct Meta {
     pub state_hash: StateHash,
     /// How many commands were accepted. Every version is a value of this counter.
     pub commands: u64,
-    /// The last command that changed a document.
+    /// The last command that changed a document, or the number of customers behind their counts.
     pub catalog_version: u64,
     /// The last command that changed a package.
     pub packages_version: u64,

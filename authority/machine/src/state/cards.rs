@@ -51,7 +51,7 @@ impl State {
         }
     }
 
-    /// A customer's strikes that have not lapsed, oldest first.
+    /// A customer's strikes that have not lapsed, in the order in which they were counted.
     pub fn live_strikes<'a>(
         &self,
         customer: &'a Customer,
