@@ -8,7 +8,9 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use bitcard_common::words::counted;
-use bitcard_import::{CodePage, Decimal, FileReport, Library, Mapping, Options, Template};
+use bitcard_import::{
+    CodePage, DecimalMark, FileReport, Library, Mapping, Options, Skipped, Template,
+};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::{output, progress::ProgressBar};
@@ -39,18 +41,18 @@ pub(crate) struct ReadArgs {
     path_template: Option<Template>,
     /// The decimal mark, where a file does not show it
     #[arg(long, value_name = "MARK", value_parser = decimal_mark_parser())]
-    decimal: Option<Decimal>,
+    decimal: Option<DecimalMark>,
     /// The code page of text that is not Unicode [default: windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<CodePage>,
 }
 
-fn decimal_mark_parser() -> impl TypedValueParser<Value = Decimal> {
+fn decimal_mark_parser() -> impl TypedValueParser<Value = DecimalMark> {
     PossibleValuesParser::new(["point", "comma"]).map(|mark| {
         if mark == "point" {
-            Decimal::Point
+            DecimalMark::Point
         } else {
-            Decimal::Comma
+            DecimalMark::Comma
         }
     })
 }
@@ -63,7 +65,7 @@ impl ReadArgs {
 
         for file in &library.files {
             for note in notes_on(file) {
-                output::note(format_args!("note: {}: {note}", file.place()));
+                output::note(format_args!("note: {}: {note}", file.display_name()));
             }
         }
         for note in &library.notes {
@@ -105,7 +107,7 @@ fn notes_on(file: &FileReport) -> Vec<String> {
     let mut notes = Vec::new();
     for skipped in &file.skipped {
         // A usage report has rows for several metrics, so leaving out the others is no news.
-        if skipped.reason != "another metric" {
+        if skipped.reason != Skipped::ANOTHER_METRIC {
             let rows = counted(skipped.rows, "row");
             notes.push(format!("skipped {rows}: {}", skipped.reason));
         }

@@ -50,7 +50,7 @@ use std::{path::PathBuf, sync::atomic::AtomicU64};
 
 pub use error::ImportError;
 pub use library::Library;
-pub use numbers::Decimal;
+pub use numbers::DecimalMark;
 pub use options::{Mapping, Options};
 pub use report::{FileReport, Skipped};
 pub use source::CodePage;

@@ -21,7 +21,7 @@ pub struct Library {
     /// Each package's name, with its members as indexes into `documents`.
     pub packages: BTreeMap<String, Vec<u32>>,
     /// How many customers the documents' counts come from, if the user said so.
-    pub counted: Option<f64>,
+    pub counted_customers: Option<f64>,
     /// What was understood of each file.
     pub files: Vec<FileReport>,
     /// What was assumed while joining the files.
@@ -45,7 +45,7 @@ impl Library {
             catalog,
             self.documents.iter().map(Some),
             orders,
-            self.counted,
+            self.counted_customers,
         )
     }
 }

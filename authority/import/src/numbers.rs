@@ -12,12 +12,12 @@ const MAX_COUNT: f64 = 1e15;
 
 /// The character before a number's fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Decimal {
+pub enum DecimalMark {
     Point,
     Comma,
 }
 
-impl Decimal {
+impl DecimalMark {
     fn mark(self) -> char {
         match self {
             Self::Point => '.',
@@ -63,15 +63,15 @@ impl ParsedNumber {
         }
 
         Self {
-            point: parse_with_mark(cell, Decimal::Point),
-            comma: parse_with_mark(cell, Decimal::Comma),
+            point: parse_with_mark(cell, DecimalMark::Point),
+            comma: parse_with_mark(cell, DecimalMark::Comma),
         }
     }
 
-    pub(crate) fn with_mark(self, decimal: Decimal) -> Option<f64> {
+    pub(crate) fn with_mark(self, decimal: DecimalMark) -> Option<f64> {
         match decimal {
-            Decimal::Point => self.point,
-            Decimal::Comma => self.comma,
+            DecimalMark::Point => self.point,
+            DecimalMark::Comma => self.comma,
         }
     }
 }
@@ -92,7 +92,7 @@ pub(crate) fn is_currency_sign(character: char) -> bool {
 }
 
 /// Reads a cell as a number with this decimal mark, if it can be one.
-fn parse_with_mark(cell: &str, decimal: Decimal) -> Option<f64> {
+fn parse_with_mark(cell: &str, decimal: DecimalMark) -> Option<f64> {
     let cell = with_zeros_for_dash(cell);
     // A star points to a footnote.
     let mut number = NumberText::new(cell.trim_end_matches('*'));
@@ -195,7 +195,7 @@ impl<'a> NumberText<'a> {
     }
 
     /// Reads the digits that are left.
-    fn value(&self, decimal: Decimal) -> Option<f64> {
+    fn value(&self, decimal: DecimalMark) -> Option<f64> {
         let (whole, fraction) = self
             .rest
             .split_once(decimal.mark())

@@ -7,7 +7,7 @@ use bitcard_common::words::quoted;
 use crate::{
     column::Column,
     error::{ImportError, InputError},
-    numbers::Decimal,
+    numbers::DecimalMark,
     report::FileReport,
     source::CodePage,
     template::Template,
@@ -18,7 +18,7 @@ use crate::{
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// The decimal mark. By default it is worked out from each file.
-    pub decimal: Option<Decimal>,
+    pub decimal: Option<DecimalMark>,
     /// The encoding of text that is neither UTF-8 nor UTF-16. By default it is Windows-1252.
     pub encoding: Option<CodePage>,
     /// How many customers the counts come from.

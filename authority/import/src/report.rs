@@ -55,9 +55,14 @@ pub struct Skipped {
     pub lines: Vec<u64>,
 }
 
+impl Skipped {
+    /// The reason for the rows of a usage report that count something else than the chosen metric.
+    pub const ANOTHER_METRIC: &str = "another metric";
+}
+
 impl FileReport {
     /// Names the file, with its sheet, for a message.
-    pub fn place(&self) -> String {
+    pub fn display_name(&self) -> String {
         file_and_sheet(&self.file, self.sheet.as_deref())
     }
 
@@ -161,7 +166,7 @@ impl FileReports {
     /// Completes an error with the file and the line of `origin`.
     pub(crate) fn locate(&self, error: InputError, origin: Origin) -> ImportError {
         let report = &self.0[origin.file as usize];
-        error.at_line(origin.line()).in_file(report.place())
+        error.at_line(origin.line()).in_file(report.display_name())
     }
 
     pub(crate) fn get_mut(&mut self, position: usize) -> Option<&mut FileReport> {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use crate::{
     builder::LibraryBuilder,
     error::InputError,
-    report::{FileReport, skip_reason},
+    report::{FileReport, Skipped, skip_reason},
     text::{is_total_label, normalize},
     titles::{Title, TitleIndex},
 };
@@ -110,7 +110,7 @@ impl UsageCounts {
     /// a table, where each row has one metric.
     pub(crate) fn skip_other_metrics(self, report: &mut FileReport) {
         for metric in self.metrics.values() {
-            report.skip_many("another metric", metric.first_line, metric.rows);
+            report.skip_many(Skipped::ANOTHER_METRIC, metric.first_line, metric.rows);
         }
     }
 

@@ -128,7 +128,7 @@ fn describe_file(file: &FileReport) -> String {
         .collect();
 
     let mut facts = FactList::default();
-    facts.add("file", file.place());
+    facts.add("file", file.display_name());
     facts.add(
         "format",
         format!("{} in {}, {rows}", file.format, file.container),

@@ -92,7 +92,7 @@ pub(crate) fn requests(library: &Library) -> impl Iterator<Item = v1::ImportCata
         }
     });
     let last = v1::ImportCatalogRequest {
-        customers: library.counted,
+        customers: library.counted_customers,
         last: true,
         ..Default::default()
     };

@@ -102,7 +102,7 @@ impl LibraryBuilder {
             customers: self.orders.customers,
             orders,
             packages: self.packages,
-            counted: counted_customers,
+            counted_customers,
             files: self.reports.into_vec(),
             notes: self.notes,
         })

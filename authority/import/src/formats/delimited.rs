@@ -7,7 +7,7 @@ use csv::{ByteRecord, ReaderBuilder};
 use crate::{
     builder::LibraryBuilder,
     error::InputError,
-    numbers::Decimal,
+    numbers::DecimalMark,
     options::Options,
     source::{MAX_LINE, ReadLimit, Source, decode_text},
     table::{HEADER_SEARCH_ROWS, HeaderSearch, TableKind, TableRow},
@@ -66,7 +66,7 @@ pub(super) fn read(
     builder.report().container = if delimiter == b'\t' { "tsv" } else { "csv" };
     let default_mark = match delimiter {
         // Where commas part the cells, numbers have points unless they show otherwise.
-        b',' => Some(Decimal::Point),
+        b',' => Some(DecimalMark::Point),
         _ => None,
     };
     let mut table = search.into_reader(default_mark, builder.report())?;

@@ -11,7 +11,7 @@ use crate::{
     builder::LibraryBuilder,
     column::Column,
     error::InputError,
-    numbers::Decimal,
+    numbers::DecimalMark,
     options::Options,
     report::FileReport,
     source::{LineReader, Source, decode_text},
@@ -134,7 +134,7 @@ fn start_table<'a>(
     let mut search = HeaderSearch::new(options);
     // The keys are on no line of their own, so every line is under the header.
     search.consider(keys, 0);
-    search.into_reader(Some(Decimal::Point), report)
+    search.into_reader(Some(DecimalMark::Point), report)
 }
 
 /// Puts the object's values into the row, in the order of the keys.

@@ -12,7 +12,7 @@ use super::{header::TableHeader, record::TableRecord, row::TableRow};
 use crate::{
     builder::{DocumentIndex, LibraryBuilder},
     error::InputError,
-    numbers::{Decimal, ParsedNumber, is_currency_sign},
+    numbers::{DecimalMark, ParsedNumber, is_currency_sign},
     text::is_placeholder,
 };
 
@@ -60,9 +60,9 @@ struct MarksSeen {
 /// Reads a table's numbers, and checks that its prices are in one currency.
 pub(super) struct NumberReader {
     /// The mark that the user has named, which settles every cell.
-    given_mark: Option<Decimal>,
+    given_mark: Option<DecimalMark>,
     /// The mark to assume if no cell shows one.
-    default_mark: Option<Decimal>,
+    default_mark: Option<DecimalMark>,
     marks_seen: MarksSeen,
     ambiguous_cells: Vec<AmbiguousCell>,
     /// The currency sign of the prices so far.
@@ -72,7 +72,7 @@ pub(super) struct NumberReader {
 }
 
 impl NumberReader {
-    pub(super) fn new(given_mark: Option<Decimal>, default_mark: Option<Decimal>) -> Self {
+    pub(super) fn new(given_mark: Option<DecimalMark>, default_mark: Option<DecimalMark>) -> Self {
         Self {
             given_mark,
             default_mark,
@@ -156,8 +156,8 @@ impl NumberReader {
     fn resolve(&self, cell: &AmbiguousCell) -> Result<f64, InputError> {
         let AmbiguousCell { point, comma, .. } = *cell;
         let mark = match (self.marks_seen.point, self.marks_seen.comma) {
-            (true, false) => Some(Decimal::Point),
-            (false, true) => Some(Decimal::Comma),
+            (true, false) => Some(DecimalMark::Point),
+            (false, true) => Some(DecimalMark::Comma),
             // Where the cells do not settle it, a count is taken to be whole.
             (false, false) | (true, true) if cell.target.field() == Field::Count => {
                 return Ok(point.max(comma));
@@ -167,8 +167,8 @@ impl NumberReader {
         };
 
         match mark {
-            Some(Decimal::Point) => Ok(point),
-            Some(Decimal::Comma) => Ok(comma),
+            Some(DecimalMark::Point) => Ok(point),
+            Some(DecimalMark::Comma) => Ok(comma),
             None => Err(InputError::new(format!(
                 "this is {point} or {comma}; say which with --decimal point or comma"
             ))),

@@ -5,8 +5,8 @@ use super::{
     record::TableRecord, row::TableRow, title_rows,
 };
 use crate::{
-    builder::LibraryBuilder, column::Column, error::InputError, numbers::Decimal, options::Options,
-    report::FileReport, usage::UsageCounts,
+    builder::LibraryBuilder, column::Column, error::InputError, numbers::DecimalMark,
+    options::Options, report::FileReport, usage::UsageCounts,
 };
 
 /// Reads one table into the builder, and holds what has to wait for the table's end.
@@ -23,7 +23,7 @@ impl<'a> TableReader<'a> {
         header: TableHeader,
         header_line: u64,
         options: &'a Options,
-        default_mark: Option<Decimal>,
+        default_mark: Option<DecimalMark>,
     ) -> Self {
         Self {
             header,

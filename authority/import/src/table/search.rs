@@ -7,7 +7,7 @@ use super::{
     row::TableRow,
 };
 use crate::{
-    column::Column, error::InputError, numbers::Decimal, options::Options, report::FileReport,
+    column::Column, error::InputError, numbers::DecimalMark, options::Options, report::FileReport,
     text::normalize,
 };
 
@@ -74,7 +74,7 @@ impl<'a> HeaderSearch<'a> {
     /// `default_mark` is the decimal mark to assume if no number shows one.
     pub(crate) fn into_reader(
         self,
-        default_mark: Option<Decimal>,
+        default_mark: Option<DecimalMark>,
         report: &mut FileReport,
     ) -> Result<TableReader<'a>, InputError> {
         let FoundHeader { header, line } = self.best.ok_or_else(no_header_error)?;
