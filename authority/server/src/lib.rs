@@ -1,8 +1,8 @@
 //! A member of the bitcard authority: all that surrounds the state machine in `bitcard-machine`.
 //!
 //! A sale passes `grpc`, which checks and converts it; `sales`, which has the machine prepare a
-//! command; and `raft`, which makes the command durable and applies it to the `store`. Then `stream`
-//! sends any change of policy to the enforcers.
+//! command; and `raft`, which makes the command durable and applies it to the `store`. Then
+//! `stream` sends any change of policy to the enforcers.
 //!
 //! Each module uses only those above it:
 //!

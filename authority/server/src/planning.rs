@@ -13,7 +13,8 @@ use bitcard_support::lock;
 
 use crate::{raft::Node, reader::Reader};
 
-/// Plans an epoch on a reader for long work, and stores it. Dropping the future cancels the planning.
+/// Plans an epoch on a reader for long work, and stores it. Dropping the future cancels the
+/// planning.
 pub(crate) async fn plan_epoch(
     node: &Node,
     reader: &Reader,

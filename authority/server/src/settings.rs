@@ -23,7 +23,8 @@ pub struct Settings {
     /// Where gRPC is served [default: 127.0.0.1:7400]
     #[arg(long, env = "BITCARD_LISTEN", value_name = "ADDRESS")]
     pub listen: Option<SocketAddr>,
-    /// How others reach this member, as `https://host:port` [default: its first host, and the port it listens on]
+    /// How others reach this member, as `https://host:port` [default: its first host, and the port
+    /// it listens on]
     #[arg(long, env = "BITCARD_ADVERTISE", value_name = "URL")]
     pub advertise: Option<String>,
     /// Where the console and the metrics are served, with TLS beyond loopback [default: nowhere]
@@ -65,7 +66,8 @@ pub struct Settings {
     /// Automatic re-planning waits while this many epochs are live [default: 8]
     #[arg(long, env = "BITCARD_MAX_LIVE_EPOCHS", value_name = "N")]
     pub max_live_epochs: Option<usize>,
-    /// How long epochs, keys and revocations outlast their last card; keep it above the enforcers' leeway [default: 1h]
+    /// How long epochs, keys and revocations outlast their last card; keep it above the enforcers'
+    /// leeway [default: 1h]
     #[arg(long, env = "BITCARD_PRUNE_MARGIN", value_name = "TIME")]
     pub prune_margin: Option<HumanDuration>,
     /// How long the audit log is kept [default: 400d]

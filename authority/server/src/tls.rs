@@ -109,7 +109,7 @@ fn read(path: &Path) -> Result<Vec<u8>> {
 
 #[allow(
     deprecated,
-    reason = "ring has no post-quantum key exchange, but the provider that has one adds minutes of C"
+    reason = "ring has no post-quantum key exchange, but the other provider adds minutes of C"
 )]
 fn provider() -> CryptoProvider {
     ring::default_provider()

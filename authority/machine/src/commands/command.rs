@@ -70,7 +70,8 @@ pub enum Command {
     RetireEpoch { epoch: EpochId, force: bool },
     /// Stores a sample of drift.
     RecordDrift(Drift),
-    /// Starts a rollout, in place of any that is still staging. A running canary takes the new terms.
+    /// Starts a rollout, in place of any that is still staging. A running canary takes the new
+    /// terms.
     StartRollout(RolloutTerms),
     /// Takes the rollout's next step, if its serial is still this one.
     AdvanceRollout { serial: u64 },

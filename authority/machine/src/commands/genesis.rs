@@ -2,10 +2,10 @@
 //!
 //! A restore starts a generation because the backup lacks whatever came after it. Cards, epochs,
 //! keys and revisions were given out in that lost time, and readers and enforcers still hold them.
-//! Every such id carries its generation, so the new ones cannot collide with the lost ones. The lost
-//! cards may rest on any epoch or key that was live in the backup, so all of those are kept until
-//! the longest card could have expired. Document numbers are the exception: they go on from the
-//! backup's count, so a lost number may come to mean another document. The [`Lineage`] tells
+//! Every such id carries its generation, so the new ones cannot collide with the lost ones. The
+//! lost cards may rest on any epoch or key that was live in the backup, so all of those are kept
+//! until the longest card could have expired. Document numbers are the exception: they go on from
+//! the backup's count, so a lost number may come to mean another document. The [`Lineage`] tells
 //! enforcers how many numbers each earlier generation shares with this one, and they let no older
 //! card open a document past that.
 

@@ -158,7 +158,8 @@ fn save(txn: &mut Transaction<'_>, name: &str, contents: Contents) -> Result<boo
 }
 
 /// Supersedes the cards of all who hold these packages, directly or through others. Such a card
-/// keeps what it was issued with. But it renews at once, and earns no strike for trying what is new.
+/// keeps what it was issued with. But it renews at once, and earns no strike for trying what is
+/// new.
 fn supersede_cards_of_holders(txn: &mut Transaction<'_>, packages: Vec<String>) -> Result<()> {
     let mut waiting = packages;
     let mut seen = BTreeSet::new();

@@ -3,8 +3,9 @@
 //! The epoch is the active one, or the canary if the customer falls in its share. The planner's
 //! [`Issuer`] then finds the bits that open the order and leak least. Which documents leak depends
 //! on a salt, so a customer who could draw new salts would collect free documents card by card.
-//! Therefore the first card on an epoch fixes the customer's salt for it. That first order later gets
-//! the very same bits, unless it asks for a depth. Any other gets the best bits under the same salt.
+//! Therefore the first card on an epoch fixes the customer's salt for it. That first order later
+//! gets the very same bits, unless it asks for a depth. Any other gets the best bits under the same
+//! salt.
 
 use std::num::NonZeroU32;
 

@@ -1,8 +1,8 @@
 //! Rows: how they are named, encoded, read and written.
 //!
-//! The machine reads through the [`Store`] trait, and never writes by itself. It gathers its changes
-//! as [`Writes`] in an [`Overlay`], and the owner of the store writes them in one batch. The server
-//! implements the trait on RocksDB, and [`MemoryStore`] does on a map.
+//! The machine reads through the [`Store`] trait, and never writes by itself. It gathers its
+//! changes as [`Writes`] in an [`Overlay`], and the owner of the store writes them in one batch.
+//! The server implements the trait on RocksDB, and [`MemoryStore`] does on a map.
 
 mod codec;
 mod error;

@@ -45,7 +45,8 @@ impl Writes {
         self.rows.insert((table.family(), table.key(key)), None);
     }
 
-    /// Deletes a range of rows. An [`Overlay`] does not see this: only the store does, once written.
+    /// Deletes a range of rows. An [`Overlay`] does not see this: only the store does, once
+    /// written.
     pub fn clear<V>(&mut self, table: Table<V>, from: impl RowKey, to: impl RowKey) {
         self.cleared.push(KeyRange {
             family: table.family(),

@@ -1,5 +1,5 @@
-//! The stored shapes of format 1 that its fixtures happen not to hold. The server's tests go through
-//! all that they do hold.
+//! The stored shapes of format 1 that its fixtures happen not to hold. The server's tests go
+//! through all that they do hold.
 
 use ciborium::{Value, cbor};
 use serde::{Serialize, de::DeserializeOwned};

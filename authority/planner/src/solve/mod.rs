@@ -23,7 +23,8 @@ use self::task::Solution;
 pub(crate) use self::task::Task;
 use crate::{Cancelled, Objective, runs::Model};
 
-/// Finds groups that keep the objective low. `blend` is as in [`PlanSettings`](crate::PlanSettings).
+/// Finds groups that keep the objective low. `blend` is as in
+/// [`PlanSettings`](crate::PlanSettings).
 pub(crate) fn solve(
     task: Task<'_>,
     objective: Objective,

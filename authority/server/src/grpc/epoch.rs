@@ -247,7 +247,8 @@ impl Services {
             if state.rollout_under_way().is_none() {
                 return Ok(());
             }
-            // Each look is a pass over the fleet, and a busy library changes its state all the time.
+            // Each look is a pass over the fleet, and a busy library changes its state all the
+            // time.
             sleep(Duration::from_millis(20)).await;
             _ = timeout(RECHECK_INTERVAL, states.changed()).await;
         }

@@ -50,8 +50,9 @@ pub(super) fn load_state(store: &RocksStore) -> Result<State> {
     Ok(state)
 }
 
-/// Applies a `Genesis` or a `Restore` to a store that has no log, and makes the command's one member
-/// a cluster. The log starts after this state, so a member who joins is always sent a snapshot.
+/// Applies a `Genesis` or a `Restore` to a store that has no log, and makes the command's one
+/// member a cluster. The log starts after this state, so a member who joins is always sent a
+/// snapshot.
 pub(crate) fn start_generation(store: &RocksStore, envelope: Envelope) -> Result<State> {
     let mut state = State::load(store)?;
     let mut rows = Overlay::new(store);
@@ -75,7 +76,8 @@ pub(crate) fn start_generation(store: &RocksStore, envelope: Envelope) -> Result
     Ok(state)
 }
 
-/// Applies entries to the state, and writes all their rows in one batch. Returns each one's answers.
+/// Applies entries to the state, and writes all their rows in one batch. Returns each one's
+/// answers.
 pub(super) fn apply_entries(
     store: &RocksStore,
     state: &mut State,

@@ -1,5 +1,5 @@
-//! Replication with openraft. A lone authority is a cluster of one, so there is only one way to make
-//! a change.
+//! Replication with openraft. A lone authority is a cluster of one, so there is only one way to
+//! make a change.
 //!
 //! [`Node::submit`] puts a command in the member's queue. The proposer takes all that is queued to
 //! the leader as one proposal, which becomes one entry of the log. Once a majority has synced it,

@@ -165,7 +165,8 @@ impl Node {
         })
     }
 
-    /// The index that a read must wait for, if this member leads and a majority agrees that it does.
+    /// The index that a read must wait for, if this member leads and a majority agrees that it
+    /// does.
     pub(crate) async fn read_index_as_leader(&self) -> Result<u64> {
         let ids = self.raft.get_read_log_id().await;
         let (read, _applied) = ids.map_err(|error| Error::Unavailable(error.to_string()))?;
@@ -223,8 +224,8 @@ impl Node {
         }
     }
 
-    /// Repeats an attempt until it succeeds or the majority is gone. An attempt is given up when the
-    /// leader changes, because the old one may never answer.
+    /// Repeats an attempt until it succeeds or the majority is gone. An attempt is given up when
+    /// the leader changes, because the old one may never answer.
     pub(super) async fn retry<T, F>(&self, attempt: impl Fn() -> F) -> Result<T>
     where
         F: Future<Output = Result<T>>,

@@ -217,7 +217,8 @@ impl RaftNetwork<TypeConfig> for Peer {
         }
     }
 
-    /// Retries soon: a member that comes back must hear from the leader before it calls an election.
+    /// Retries soon: a member that comes back must hear from the leader before it calls an
+    /// election.
     fn backoff(&self) -> Backoff {
         Backoff::new(std::iter::repeat(Duration::from_millis(200)))
     }

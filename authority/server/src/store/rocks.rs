@@ -205,7 +205,8 @@ fn failed(error: rocksdb::Error) -> StoreError {
 
 fn options() -> Options {
     let mut table = BlockBasedOptions::default();
-    // Every RocksDB since 6.6 reads format 5, so a store can move to a system with an older library.
+    // Every RocksDB since 6.6 reads format 5, so a store can move to a system with an older
+    // library.
     table.set_format_version(5);
     table.set_bloom_filter(10.0, false);
     let mut options = Options::default();

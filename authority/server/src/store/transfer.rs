@@ -1,4 +1,5 @@
-//! Carries an archive between the threads that block on the store and the tasks that use the network.
+//! Carries an archive between the threads that block on the store and the tasks that use the
+//! network.
 
 use std::io::{self, BufWriter};
 

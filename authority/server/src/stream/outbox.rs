@@ -13,7 +13,8 @@ use tokio::sync::{Mutex, Semaphore};
 
 use crate::blocking::run_blocking;
 
-/// How many streams may be in the middle of something large. The others cost nothing while they wait.
+/// How many streams may be in the middle of something large. The others cost nothing while they
+/// wait.
 const LARGE_SENDS_AT_ONCE: usize = 16;
 
 /// A point in the chain of changes.
