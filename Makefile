@@ -25,6 +25,10 @@ lint:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	RUSTDOCFLAGS='-D warnings' cargo doc --locked --workspace --all-features --no-deps --lib
+	@# The machine must stay free of I/O. Its clippy.toml keeps the clock out.
+	mkdir -p target/lint
+	cargo tree --locked --package bitcard-machine --edges normal --prefix none > target/lint/machine-dependencies
+	! grep -E '^(tokio|tonic|openraft|rocksdb|bitcard-support) ' target/lint/machine-dependencies
 	$(PYTHON_TOOLS)/buf lint proto
 	$(PYTHON_TOOLS)/buf breaking proto --against tests/fixtures/v1/protocol.binpb
 	mkdir -p target/python
