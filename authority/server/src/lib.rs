@@ -8,14 +8,17 @@
 //!
 //! | module | job |
 //! |---|---|
+//! | `blocking`, `status`, `tokens` | Running work that blocks, errors as statuses, new tokens. |
+//! | `settings`, `tls`, `certificates` | A member's settings, its listener and its certificates. |
 //! | `store` | RocksDB, and its rows as an archive. |
 //! | `fleet` | What each enforcer last reported. |
 //! | `raft` | Replication, and calls to the other members. |
 //! | `caller` | Who holds a token. |
-//! | `reader` | Runs the machine's slow reads off the async runtime. |
+//! | `view_pool` | Runs the machine's slow work off the async runtime. |
+//! | `canary` | Rolls back a canary that has failed. |
 //! | `sales`, `planning` | From a request to a submitted command, for cards and for epochs. |
 //! | `stream` | The streams to the enforcers. |
-//! | `jobs` | What a member does by itself. |
+//! | `jobs`, `metrics` | What a member does by itself, and what it measures. |
 //! | `grpc` | The services. |
 //! | `folder`, `serve` | Making a data folder, and starting a member from one. |
 //!
@@ -32,7 +35,6 @@ mod jobs;
 mod metrics;
 mod planning;
 mod raft;
-mod reader;
 mod sales;
 mod serve;
 mod settings;
@@ -41,6 +43,7 @@ mod store;
 mod stream;
 pub mod tls;
 mod tokens;
+mod view_pool;
 
 pub use bitcard_machine::records::Role;
 pub use caller::Caller;

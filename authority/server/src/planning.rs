@@ -11,23 +11,23 @@ use bitcard_machine::{
 use bitcard_planner::{Monitor, PlanSettings};
 use bitcard_support::lock;
 
-use crate::{raft::Node, reader::Reader};
+use crate::{raft::Node, view_pool::ViewPool};
 
-/// Plans an epoch on a reader for long work, and stores it. Dropping the future cancels the
+/// Plans an epoch on a pool for long work, and stores it. Dropping the future cancels the
 /// planning.
 pub(crate) async fn plan_epoch(
     node: &Node,
-    reader: &Reader,
+    pool: &ViewPool,
     actor: &str,
     settings: PlanSettings,
     monitor: Arc<Monitor>,
 ) -> Result<EpochId> {
-    // Bad settings are refused at once, and not after a wait for the reader.
+    // Bad settings are refused at once, and not after a wait for the pool.
     prepare::check_plan_settings(&settings)?;
     let _cancel = CancelOnDrop(monitor.clone());
     let secret = Secret(rand::random());
-    let epoch = reader
-        .read(move |view| prepare::plan_epoch(view, &settings, secret, &monitor))
+    let epoch = pool
+        .run(move |view| prepare::plan_epoch(view, &settings, secret, &monitor))
         .await?;
     let applied = node.submit(actor, Command::AddEpoch(epoch)).await?;
     Ok(EpochId(applied.number()?))
@@ -49,12 +49,12 @@ impl DriftMeter {
         prepare::latest_drift(state, self.last_measurement())
     }
 
-    /// Measures the drift on a reader for long work. Dropping the future cancels the planning.
-    pub(crate) async fn measure(self: &Arc<Self>, reader: &Reader) -> Result<Drift> {
+    /// Measures the drift on a pool for long work. Dropping the future cancels the planning.
+    pub(crate) async fn measure(self: &Arc<Self>, pool: &ViewPool) -> Result<Drift> {
         let monitor = Arc::new(Monitor::default());
         let _cancel = CancelOnDrop(monitor.clone());
         let meter = self.clone();
-        let measuring = reader.read(move |view| {
+        let measuring = pool.run(move |view| {
             let last = meter.last_measurement();
             match prepare::measure_drift(view, last, rand::random(), &monitor)? {
                 MeasuredDrift::Unchanged(drift) => Ok(drift),

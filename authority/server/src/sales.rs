@@ -11,7 +11,7 @@ use bitcard_machine::{
 use bitcard_proto::signed::Hash;
 use tokio::sync::{Mutex, MutexGuard};
 
-use crate::{canary::roll_back_canary, raft::Node, reader::Reader};
+use crate::{canary::roll_back_canary, raft::Node, view_pool::ViewPool};
 
 /// How often a card is prepared before its request fails. The pause between attempts doubles.
 const ATTEMPTS: u32 = 10;
@@ -20,17 +20,17 @@ const CUSTOMER_LOCKS: usize = 4096;
 /// Issues and renews cards.
 pub(crate) struct Sales {
     node: Arc<Node>,
-    reader: Reader,
+    pool: ViewPool,
     /// Requests for one customer take turns, so that they do not keep making each other stale.
     /// Customers share these locks by the hash of their id.
     customer_locks: Vec<Mutex<()>>,
 }
 
 impl Sales {
-    pub(crate) fn new(node: Arc<Node>, reader: Reader) -> Self {
+    pub(crate) fn new(node: Arc<Node>, pool: ViewPool) -> Self {
         Self {
             node,
-            reader,
+            pool,
             customer_locks: (0..CUSTOMER_LOCKS).map(|_| Mutex::new(())).collect(),
         }
     }
@@ -51,8 +51,8 @@ impl Sales {
         renewal: Renewal,
     ) -> Result<IssuedCard> {
         let presented = self
-            .reader
-            .read(move |view| prepare::presented_card(view, &text))
+            .pool
+            .run(move |view| prepare::presented_card(view, &text))
             .await?;
         let _turn = self.lock_customer(&presented.customer).await;
         let id = presented.claims.id;
@@ -88,7 +88,7 @@ impl Sales {
         let NewCard {
             command,
             canary_failure,
-        } = match self.reader.read(prepare).await? {
+        } = match self.pool.run(prepare).await? {
             PreparedCard::Existing(id) => return Ok(id),
             PreparedCard::New(card) => card,
         };
@@ -100,8 +100,8 @@ impl Sales {
     }
 
     async fn read_back(&self, id: CardId) -> Result<IssuedCard> {
-        self.reader
-            .read(move |view| reports::issued_card(view, id))
+        self.pool
+            .run(move |view| reports::issued_card(view, id))
             .await
     }
 }

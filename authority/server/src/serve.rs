@@ -19,12 +19,12 @@ use crate::{
     grpc::{self, Services},
     jobs,
     raft::{self, Node, Peers},
-    reader::Reader,
     sales::Sales,
     settings::Settings,
     store::RocksStore,
     stream::Streams,
     tls::{self, Certificate},
+    view_pool::ViewPool,
 };
 
 /// How long calls that are under way may take to finish at a stop.
@@ -162,18 +162,18 @@ fn advertised_address(settings: &Settings, member: &Member, listening: SocketAdd
 /// Makes the parts of a member, and gives each the others that it needs.
 fn assemble_services(node: Node, store: RocksStore, config: Config, peer_token: Token) -> Services {
     let node = Arc::new(node);
-    let reader = Reader::new(node.watch_state(), store.clone(), config);
+    let pool = ViewPool::new(node.watch_state(), store.clone(), config);
     let fleet = Arc::new(Fleet::new());
     let stop = CancellationToken::new();
     let streams = Streams::new(node.clone(), store.clone(), fleet.clone(), stop.clone());
     Services {
-        sales: Arc::new(Sales::new(node.clone(), reader.clone())),
+        sales: Arc::new(Sales::new(node.clone(), pool.clone())),
         streams: Arc::new(streams),
-        slow_reader: reader.one_at_a_time(),
+        slow_pool: pool.one_at_a_time(),
         drift: Arc::default(),
         node,
         store,
-        reader,
+        pool,
         fleet,
         peer_token,
         stop,
@@ -189,8 +189,8 @@ async fn run_background(services: Services, address: String) {
         raft::log_elections(node),
         raft::reconcile_voters(node),
         jobs::advance_rollouts(node, &services.fleet),
-        jobs::prune_regularly(node, &services.reader),
-        jobs::replan_when_due(node, &services.slow_reader, &services.drift),
+        jobs::prune_regularly(node, &services.pool),
+        jobs::replan_when_due(node, &services.slow_pool, &services.drift),
         jobs::share_reports(node, &services.fleet),
         jobs::advertise_address(node, &address),
     );

@@ -29,8 +29,8 @@ impl CatalogService for Services {
         let ReceivedImport { import, dry_run } = receive_import(inbound).await?;
         let applied = if dry_run {
             let trying = self
-                .slow_reader
-                .read(move |view| try_import(view, caller.name, import));
+                .slow_pool
+                .run(move |view| try_import(view, caller.name, import));
             trying.await.map_err(to_status)?
         } else {
             self.recheck(&caller)?;

@@ -40,7 +40,7 @@ impl CustomerService for Services {
             starts_at: convert::read_time(request.starts_at)?,
             ends_at: convert::read_time(request.ends_at)?,
             open_ended: request.open_ended,
-            grace: self.reader.config().grace.into(),
+            grace: self.pool.config().grace.into(),
         });
         let applied = self.submit(&caller, command).await?;
         Ok(Response::new(v1::SetSubscriptionResponse {

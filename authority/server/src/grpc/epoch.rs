@@ -82,7 +82,7 @@ impl EpochService for Services {
         request: Request<v1::DiffEpochsRequest>,
     ) -> Reply<v1::DiffEpochsResponse> {
         let (_, request) = self.authorize(request, Role::Viewer).await?;
-        let comparing = self.slow_reader.read(move |view| compare(view, &request));
+        let comparing = self.slow_pool.run(move |view| compare(view, &request));
         Ok(Response::new(comparing.await.map_err(to_status)?))
     }
 
@@ -173,7 +173,7 @@ impl EpochService for Services {
         request: Request<v1::MeasureDriftRequest>,
     ) -> Reply<v1::MeasureDriftResponse> {
         self.authorize(request, Role::Admin).await?;
-        let drift = self.drift.measure(&self.slow_reader).await;
+        let drift = self.drift.measure(&self.slow_pool).await;
         Ok(Response::new(v1::MeasureDriftResponse {
             drift: Some(convert::drift(drift.map_err(to_status)?)),
         }))
@@ -207,7 +207,7 @@ impl Services {
         let monitor = Arc::new(Monitor::default());
         let planning = plan_epoch(
             &self.node,
-            &self.slow_reader,
+            &self.slow_pool,
             &caller.name,
             settings,
             monitor.clone(),

@@ -16,11 +16,11 @@ use crate::{
     metrics,
     planning::DriftMeter,
     raft::Node,
-    reader::Reader,
     sales::Sales,
     status::{stopping, to_status},
     store::RocksStore,
     stream::Streams,
+    view_pool::ViewPool,
 };
 
 pub(super) type Reply<T> = Result<Response<T>, Status>;
@@ -33,9 +33,9 @@ pub struct Services {
     pub(crate) node: Arc<Node>,
     pub(crate) store: RocksStore,
     /// For short reads.
-    pub(crate) reader: Reader,
+    pub(crate) pool: ViewPool,
     /// For plans, comparisons and dry runs, which run one at a time.
-    pub(crate) slow_reader: Reader,
+    pub(crate) slow_pool: ViewPool,
     pub(crate) sales: Arc<Sales>,
     pub(crate) drift: Arc<DriftMeter>,
     pub(crate) fleet: Arc<Fleet>,
@@ -111,7 +111,7 @@ impl Services {
         &self,
         work: impl FnOnce(&View<'_>) -> bitcard_machine::Result<T> + Send + 'static,
     ) -> Result<T, Status> {
-        self.reader.read(work).await.map_err(to_status)
+        self.pool.run(work).await.map_err(to_status)
     }
 
     /// Answers with a stream of what `produce` sends, and then its error if it has one. The work is

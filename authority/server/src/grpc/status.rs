@@ -39,7 +39,7 @@ impl StatusService for Services {
             .epochs
             .values()
             .filter(|epoch| epoch.phase != EpochPhase::Retired);
-        let replanning = prepare::replanning_status(&state, self.reader.config());
+        let replanning = prepare::replanning_status(&state, self.pool.config());
         Ok(Response::new(v1::GetStatusResponse {
             library: state.policy.library().to_string(),
             version: env!("CARGO_PKG_VERSION").into(),

@@ -5,30 +5,30 @@ use std::time::Duration;
 use bitcard_machine::{AUTHORITY, Command, Result, prepare};
 use tokio::time::sleep;
 
-use crate::{raft::Node, reader::Reader};
+use crate::{raft::Node, view_pool::ViewPool};
 
 /// Prunes four times in each `prune_margin`, within bounds, while this member leads.
-pub(crate) async fn prune_regularly(node: &Node, reader: &Reader) {
-    let margin = reader.config().retention.margin;
+pub(crate) async fn prune_regularly(node: &Node, pool: &ViewPool) {
+    let margin = pool.config().retention.margin;
     let interval = (margin / 4).clamp(Duration::from_secs(1), Duration::from_secs(300));
     loop {
         while !node.is_leader() {
             sleep(Duration::from_millis(100)).await;
         }
-        if let Err(error) = prune_all(node, reader).await {
+        if let Err(error) = prune_all(node, pool).await {
             tracing::warn!(%error, "pruning must wait");
         }
         sleep(interval).await;
     }
 }
 
-async fn prune_all(node: &Node, reader: &Reader) -> Result<()> {
-    let window = reader.config().strike_window;
+async fn prune_all(node: &Node, pool: &ViewPool) -> Result<()> {
+    let window = pool.config().strike_window;
     if node.state().policy.strike_window().as_secs() != window.as_secs() {
         let command = Command::SetStrikeWindow(window.into());
         node.submit(AUTHORITY, command).await?;
     }
-    while let Some(batch) = reader.read(prepare::prune).await? {
+    while let Some(batch) = pool.run(prepare::prune).await? {
         node.submit(AUTHORITY, Command::Prune(batch)).await?;
     }
     Ok(())

@@ -11,7 +11,7 @@ use tokio::time::sleep;
 use crate::{
     planning::{DriftMeter, plan_epoch},
     raft::Node,
-    reader::Reader,
+    view_pool::ViewPool,
 };
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -19,9 +19,9 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(10);
 /// After a measurement the job rests this many times as long, so that drift costs 2% of a core.
 const REST_FACTOR: u32 = 50;
 
-/// Measures and re-plans while this member leads. `planner` is the reader that operators' plans
+/// Measures and re-plans while this member leads. `planner` is the pool that operators' plans
 /// wait for too.
-pub(crate) async fn replan_when_due(node: &Node, planner: &Reader, meter: &Arc<DriftMeter>) {
+pub(crate) async fn replan_when_due(node: &Node, planner: &ViewPool, meter: &Arc<DriftMeter>) {
     let mut job = Replanner {
         node,
         planner,
@@ -46,10 +46,10 @@ pub(crate) async fn replan_when_due(node: &Node, planner: &Reader, meter: &Arc<D
 
 struct Replanner<'a> {
     node: &'a Node,
-    planner: &'a Reader,
+    planner: &'a ViewPool,
     meter: &'a Arc<DriftMeter>,
-    /// With a reader of their own, measurements never keep an operator's plan waiting.
-    measurer: Reader,
+    /// With a pool of their own, measurements never keep an operator's plan waiting.
+    measurer: ViewPool,
     next_measurement: Instant,
 }
 

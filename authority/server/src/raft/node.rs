@@ -109,6 +109,9 @@ impl Node {
     }
 
     /// Submits a command. Returns once it is durable on a majority, and applied on this member.
+    ///
+    /// [`propose_queued`](super::propose_queued) takes the command from the queue to the leader.
+    /// Once it is committed, openraft hands it to every member's [`StateMachine`].
     pub(crate) async fn submit(&self, actor: &str, command: Command) -> Result<Applied> {
         let may_be_huge = matches!(command, Command::Import(_) | Command::AddEpoch(_));
         let envelope = Envelope {

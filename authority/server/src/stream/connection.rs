@@ -10,7 +10,7 @@ use bitcard_proto::{
 use tokio::sync::mpsc;
 use tonic::Status;
 
-use super::outbox::ChainPosition;
+use super::outbox::ChainPoint;
 use crate::caller::Caller;
 
 /// The way to one enforcer.
@@ -61,7 +61,7 @@ impl EnforcerConnection {
 #[derive(Clone, Copy)]
 pub(super) struct Feedback {
     /// What the enforcer holds. `None` means no policy.
-    pub(super) held: Option<ChainPosition>,
+    pub(super) held: Option<ChainPoint>,
     /// The number of the refusal that stands, which rises with each new one.
     pub(super) refusal: Option<u64>,
     pub(super) wants_snapshot: bool,
@@ -69,7 +69,7 @@ pub(super) struct Feedback {
 
 impl Feedback {
     pub(super) fn of(report: &v1::SubscribeRequest) -> Self {
-        let held = report.held.as_ref().map(|held| ChainPosition {
+        let held = report.held.as_ref().map(|held| ChainPoint {
             revision: bitcard_proto::revision(held.revision),
             // A head of the wrong length continues no chain, so it leads to a snapshot.
             head: Hash(held.head[..].try_into().unwrap_or_default()),

@@ -19,13 +19,13 @@ const LARGE_SENDS_AT_ONCE: usize = 16;
 
 /// A point in the chain of changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct ChainPosition {
+pub(super) struct ChainPoint {
     pub(super) revision: Revision,
     /// The hash of the change that made this revision.
     pub(super) head: Hash,
 }
 
-impl ChainPosition {
+impl ChainPoint {
     pub(super) fn of(state: &State) -> Self {
         Self {
             revision: state.meta.revision,
@@ -34,9 +34,9 @@ impl ChainPosition {
     }
 }
 
-/// The whole policy at one position, signed.
+/// The whole policy at one point of the chain, signed.
 pub(super) struct PolicySnapshot {
-    pub(super) position: ChainPosition,
+    pub(super) point: ChainPoint,
     pub(super) sealed: Sealed,
 }
 
@@ -73,7 +73,7 @@ impl Outbox {
     ) -> Result<Arc<PolicySnapshot>> {
         let mut shared = self.snapshot.lock().await;
         if let Some(snapshot) = shared.upgrade() {
-            let ChainPosition { revision, head } = snapshot.position;
+            let ChainPoint { revision, head } = snapshot.point;
             let is_current = revision >= state.meta.revision;
             let is_continued = state.changes.after(revision, head).is_some();
             if is_current || (revision >= held && is_continued) {
@@ -110,7 +110,7 @@ fn make_snapshot(state: &State) -> Result<PolicySnapshot> {
     let statement = statement(state, HeaderKind::Snapshot, bitcard_support::now());
     let signer = &state.signing_key()?.signer;
     Ok(PolicySnapshot {
-        position: ChainPosition::of(state),
+        point: ChainPoint::of(state),
         sealed: signer.seal(statement, to_parts(state.policy.snapshot())),
     })
 }

@@ -14,7 +14,7 @@ use tonic::Status;
 
 use super::{
     connection::{EnforcerConnection, Feedback},
-    outbox::{ChainPosition, Outbox},
+    outbox::{ChainPoint, Outbox},
 };
 use crate::{
     raft::Node,
@@ -34,7 +34,7 @@ pub(super) struct PolicySender<'a> {
     states: watch::Receiver<Arc<State>>,
     feedback: watch::Receiver<Feedback>,
     /// Where the enforcer will be once it has read all that was sent. `None` calls for a snapshot.
-    sent: Option<ChainPosition>,
+    sent: Option<ChainPoint>,
     /// The number of the last refusal that was acted on.
     handled_refusal: Option<u64>,
     refusal_backoff: Backoff,
@@ -78,10 +78,9 @@ impl<'a> PolicySender<'a> {
             let now = Instant::now();
             self.restart_if_asked(feedback, now);
 
-            let position = self.sent.or(feedback.held);
-            let held = position.map_or(Revision::default(), |position| position.revision);
-            if now >= self.paused_until && self.has_news(&state, held) {
-                self.sent = Some(self.send_next(state, held).await?);
+            let expected = self.expected_revision(feedback);
+            if now >= self.paused_until && self.has_news(&state, expected) {
+                self.sent = Some(self.send_next(state, expected).await?);
                 continue;
             }
             // A stream that waits must not keep an old state alive.
@@ -90,7 +89,15 @@ impl<'a> PolicySender<'a> {
                 self.send_heartbeat().await?;
                 self.next_heartbeat = now + HEARTBEAT;
             }
-            self.wait_for_work(held, now).await?;
+            self.wait_for_work(expected, now).await?;
+        }
+    }
+
+    /// The revision that the enforcer will hold once it has read all that was sent.
+    fn expected_revision(&self, feedback: Feedback) -> Revision {
+        match self.sent.or(feedback.held) {
+            Some(point) => point.revision,
+            None => Revision::default(),
         }
     }
 
@@ -109,42 +116,42 @@ impl<'a> PolicySender<'a> {
 
     /// An enforcer that is ahead has been to a fresher member, and gets nothing until this one has
     /// caught up.
-    fn has_news(&self, state: &State, held: Revision) -> bool {
-        self.sent != Some(ChainPosition::of(state)) && held <= state.meta.revision
+    fn has_news(&self, state: &State, expected: Revision) -> bool {
+        self.sent != Some(ChainPoint::of(state)) && expected <= state.meta.revision
     }
 
     /// Sends the next change if the log has it, and a snapshot if not. Returns where that leads.
-    async fn send_next(&self, state: Arc<State>, held: Revision) -> Result<ChainPosition, Status> {
+    async fn send_next(&self, state: Arc<State>, expected: Revision) -> Result<ChainPoint, Status> {
         let change = self
             .sent
             .and_then(|sent| state.changes.after(sent.revision, sent.head));
         drop(state);
         match change {
             Some(change) => self.send_change(&change).await,
-            None => self.send_snapshot(held).await,
+            None => self.send_snapshot(expected).await,
         }
     }
 
-    async fn send_change(&self, change: &SignedChange) -> Result<ChainPosition, Status> {
+    async fn send_change(&self, change: &SignedChange) -> Result<ChainPoint, Status> {
         let _permit = if change.sealed.bytes() > LARGE_CHANGE_BYTES {
             Some(self.wait_for_large_send().await?)
         } else {
             None
         };
         self.send_sealed(&change.sealed).await?;
-        Ok(ChainPosition {
+        Ok(ChainPoint {
             revision: change.revision,
             head: change.head,
         })
     }
 
-    async fn send_snapshot(&self, held: Revision) -> Result<ChainPosition, Status> {
+    async fn send_snapshot(&self, expected: Revision) -> Result<ChainPoint, Status> {
         let _permit = self.wait_for_large_send().await?;
-        let snapshot = self.outbox.snapshot(self.node.state(), held).await;
+        let snapshot = self.outbox.snapshot(self.node.state(), expected).await;
         let snapshot = snapshot.map_err(to_status)?;
         self.connection.count_snapshot();
         self.send_sealed(&snapshot.sealed).await?;
-        Ok(snapshot.position)
+        Ok(snapshot.point)
     }
 
     async fn send_heartbeat(&self) -> Result<(), Status> {
@@ -173,14 +180,14 @@ impl<'a> PolicySender<'a> {
     }
 
     /// Waits for a later revision, for new feedback, for the next heartbeat or for a pause to end.
-    async fn wait_for_work(&mut self, held: Revision, now: Instant) -> Result<(), Status> {
+    async fn wait_for_work(&mut self, expected: Revision, now: Instant) -> Result<(), Status> {
         let is_paused = now < self.paused_until;
         let wake_at = if is_paused {
             self.next_heartbeat.min(self.paused_until)
         } else {
             self.next_heartbeat
         };
-        let later_revision = self.states.wait_for(|state| state.meta.revision > held);
+        let later_revision = self.states.wait_for(|state| state.meta.revision > expected);
         tokio::select! {
             reached = later_revision, if !is_paused => {
                 if reached.is_err() {

@@ -1,4 +1,5 @@
-//! Runs the machine's reads, which block on the store or the processor, off the async runtime.
+//! Runs the machine's preparations and reports, which block on the store or the processor, off the
+//! async runtime.
 
 use std::sync::Arc;
 
@@ -9,10 +10,10 @@ use crate::{blocking::run_blocking, store::RocksStore};
 
 /// Gives work a [`View`] of the latest state, on a bounded number of threads.
 ///
-/// A reader has one queue. Its clones share it, and a reader made by [`Reader::one_at_a_time`] has
-/// its own.
+/// A pool has one queue of work, which its clones share. A pool made by
+/// [`ViewPool::one_at_a_time`] has its own.
 #[derive(Clone)]
-pub(crate) struct Reader {
+pub(crate) struct ViewPool {
     source: Arc<ViewSource>,
     threads: Arc<Semaphore>,
 }
@@ -24,8 +25,8 @@ struct ViewSource {
     config: Config,
 }
 
-impl Reader {
-    /// A reader for short work, such as looking up rows or choosing a card's bits.
+impl ViewPool {
+    /// A pool for short work, such as looking up rows or choosing a card's bits.
     pub(crate) fn new(
         states: watch::Receiver<Arc<State>>,
         store: RocksStore,
@@ -44,8 +45,8 @@ impl Reader {
         }
     }
 
-    /// A reader of the same library for long work, which can take a core and gigabytes. Such work
-    /// waits only for other work in that reader.
+    /// A pool of the same library for long work, which can take a core and gigabytes. Such work
+    /// waits only for other work in that pool.
     pub(crate) fn one_at_a_time(&self) -> Self {
         Self {
             source: self.source.clone(),
@@ -58,7 +59,7 @@ impl Reader {
     }
 
     /// Waits for a free thread, and runs the work there on the state and the time of that moment.
-    pub(crate) async fn read<T: Send + 'static>(
+    pub(crate) async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&View<'_>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
