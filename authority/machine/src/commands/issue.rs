@@ -1,9 +1,9 @@
-//! Recording and signing a card whose bits were chosen beforehand, by [`crate::prepare`].
+//! Recording a card whose bits were chosen beforehand, by [`crate::prepare`].
 
 use std::num::NonZeroU32;
 
 use bitcard_common::{
-    CardId, Revision, Timestamp,
+    CardId, EpochId, Revision, Timestamp,
     bits::Bits,
     card::Claims,
     policy::Fact,
@@ -36,7 +36,8 @@ pub struct IssueCard {
     pub(crate) ends_at: Option<Timestamp>,
     /// The card that this one renews.
     pub(crate) renews: Option<CardId>,
-    pub(crate) request: Option<RequestHashes>,
+    #[serde(rename = "request")]
+    pub(crate) request_hashes: Option<RequestHashes>,
     pub(crate) terms: CardTerms,
     pub(crate) lifetime: Seconds,
     /// How long earlier cards keep opening if the order shrinks.
@@ -51,7 +52,8 @@ pub struct IssueCard {
     /// How many documents there were. The card opens none that is added later.
     pub(crate) horizon: u32,
     /// The last change to a document that the order covers.
-    pub(crate) needs: Revision,
+    #[serde(rename = "needs")]
+    pub(crate) documents_revision: Revision,
     pub(crate) strike_limit: Option<NonZeroU32>,
 }
 
@@ -72,6 +74,11 @@ pub struct RequestHashes {
 }
 
 impl IssueCard {
+    /// The epoch that the bits were chosen for.
+    pub(crate) fn epoch(&self) -> EpochId {
+        self.salt.epoch
+    }
+
     pub(super) fn apply(mut self, txn: &mut Transaction<'_>) -> Result<CardId> {
         let mut customer = find_or_new_customer(&txn.rows, &self.customer)?;
         self.check_not_stale(txn, &customer)?;
@@ -82,9 +89,9 @@ impl IssueCard {
             txn.set_fact(Fact::Lifetime(self.lifetime.0))?;
         }
 
-        let request = self.request;
+        let request = self.request_hashes;
         let salt = self.salt;
-        let card = self.into_signed_card(txn, line)?;
+        let card = self.into_record(txn, line)?;
         record_card(txn, &card, request)?;
         update_customer(txn, customer, &card, salt)?;
         update_epoch_and_key(txn, &card)?;
@@ -94,8 +101,8 @@ impl IssueCard {
 
     /// Refuses a card if what it was prepared from has changed, or its request has been answered.
     fn check_not_stale(&self, txn: &Transaction<'_>, customer: &Customer) -> Result<()> {
-        let epoch = txn.state.epoch(self.salt.epoch)?;
-        if let Some(request) = self.request
+        let epoch = txn.state.epoch(self.epoch())?;
+        if let Some(request) = self.request_hashes
             && txn.rows.get(REQUESTS, request.id)?.is_some()
         {
             return Err(Error::Stale);
@@ -133,14 +140,15 @@ impl IssueCard {
         customer.check_live(txn.now)
     }
 
-    fn into_signed_card(self, txn: &Transaction<'_>, line: CardId) -> Result<Card> {
+    /// Completes the claims and signs them. The record keeps only the hash of the signed text.
+    fn into_record(self, txn: &Transaction<'_>, line: CardId) -> Result<Card> {
         let state = &txn.state;
-        let epoch = state.epoch(self.salt.epoch)?;
+        let epoch = state.epoch(self.epoch())?;
         let key = &state.signing_key()?.record;
         let full_term = txn.now.plus(self.lifetime.duration());
         // An enforcer can judge the card once it holds the documents, the key and the epoch.
         let needs = self
-            .needs
+            .documents_revision
             .max(key.staged)
             .max(epoch.staged.unwrap_or_default());
         let claims = Claims {
@@ -166,7 +174,7 @@ impl IssueCard {
             leak: self.leak,
             terms: self.terms,
             revoked: false,
-            request: self.request.map(|request| request.id),
+            request: self.request_hashes.map(|request| request.id),
         };
         card.digest = Hash::of(state.card_text(&card)?.as_bytes());
         Ok(card)

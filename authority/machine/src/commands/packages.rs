@@ -9,7 +9,11 @@ use bitcard_common::words::quoted;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
-use super::{standing, subscriptions, transaction::Transaction};
+use super::{
+    standing::{self, EarlierCards},
+    subscriptions,
+    transaction::Transaction,
+};
 use crate::{
     error::{Error, Result},
     names::{check_name, list_names},
@@ -175,7 +179,7 @@ fn supersede_cards_of_holders(txn: &mut Transaction<'_>, packages: Vec<String>) 
 
     for id in holders {
         let mut customer = find_customer(&txn.rows, &id)?;
-        standing::supersede_cards(txn, &mut customer, None)?;
+        standing::supersede_cards(txn, &mut customer, EarlierCards::StayOpen)?;
         txn.save_customer(customer)?;
     }
     Ok(())

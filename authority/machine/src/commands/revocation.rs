@@ -79,7 +79,7 @@ pub(super) fn revoke_customer(txn: &mut Transaction<'_>, id: &str) -> Result<u64
     }
 
     customer.revoked_before = txn.state.next_card_id();
-    standing::publish(txn, &customer)?;
+    standing::update(txn, &customer)?;
     let detail = format!("all cards of {}, {live} of them live", quoted(id));
     txn.audit("card revoke", detail);
     txn.save_customer(customer)?;

@@ -1,7 +1,10 @@
-//! Telling the enforcers what has happened to a customer's cards since they were issued.
+//! A customer's standing: what has happened to the cards since they were issued.
+//!
+//! A standing is part of the policy. These functions put it in the transaction, whose commit signs
+//! the change for the streams to send.
 
 use bitcard_common::{
-    Revision, Timestamp,
+    Timestamp,
     decision::MAX_LEEWAY,
     policy::{Cutoff, Fact, Standing},
 };
@@ -12,29 +15,38 @@ use crate::{error::Result, records::Customer, state::State};
 /// Past this many cutoffs for one customer, the oldest are merged into one.
 const MAX_CUTOFFS: usize = 16;
 
-/// Marks the cards issued so far as being for an earlier order. With `closes_at`, they also stop
-/// opening at that time.
+/// What becomes of the cards issued so far, when a subscription changes.
+pub(super) enum EarlierCards {
+    /// They open what they did until they expire.
+    StayOpen,
+    /// From this time they are denied as `superseded`.
+    CloseAt(Timestamp),
+}
+
+/// Marks the cards issued so far as being for an earlier order, so that they renew at their next
+/// use.
 pub(super) fn supersede_cards(
     txn: &mut Transaction<'_>,
     customer: &mut Customer,
-    closes_at: Option<Timestamp>,
+    earlier_cards: EarlierCards,
 ) -> Result<()> {
     let before = txn.state.next_card_id();
     customer.superseded_before = before;
     let mut cutoffs = cutoffs_of(&txn.state, customer);
-    if let Some(at) = closes_at {
+    if let EarlierCards::CloseAt(at) = earlier_cards {
         cutoffs.push(Cutoff { before, at });
     }
-    publish_with_cutoffs(txn, customer, cutoffs)
+    update_with_cutoffs(txn, customer, cutoffs)
 }
 
-/// Sends the customer's bounds to the enforcers, with the cutoffs that they hold already.
-pub(super) fn publish(txn: &mut Transaction<'_>, customer: &Customer) -> Result<()> {
-    publish_with_cutoffs(txn, customer, cutoffs_of(&txn.state, customer))
+/// Puts the customer's standing in the policy, with the cutoffs that it has already.
+pub(super) fn update(txn: &mut Transaction<'_>, customer: &Customer) -> Result<()> {
+    update_with_cutoffs(txn, customer, cutoffs_of(&txn.state, customer))
 }
 
-/// Sends the customer's bounds and these cutoffs, if any card could still be shown to an enforcer.
-pub(super) fn publish_with_cutoffs(
+/// Puts the customer's standing in the policy with these cutoffs, if any card could still be shown
+/// to an enforcer.
+pub(super) fn update_with_cutoffs(
     txn: &mut Transaction<'_>,
     customer: &Customer,
     cutoffs: Vec<Cutoff>,
@@ -44,7 +56,7 @@ pub(super) fn publish_with_cutoffs(
         return Ok(());
     }
     // If a pardon were forgotten before an enforcer's own strikes lapse, they would count again.
-    if customer.strikes_from > Revision::default() {
+    if customer.strikes_were_reset() {
         keep_until = keep_until.max(txn.now.plus(txn.state.policy.strike_window()));
     }
     let standing = Standing {

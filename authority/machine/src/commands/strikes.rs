@@ -98,7 +98,7 @@ fn strike_out(txn: &mut Transaction<'_>, customer: &mut Customer) -> Result<()> 
     customer.struck_before = txn.state.next_card_id();
     customer.struck_out_at = Some(txn.now);
     customer.strikes_from = txn.make_revision();
-    standing::publish(txn, customer)?;
+    standing::update(txn, customer)?;
     let who = quoted(&customer.id);
     txn.audit("strike out", format!("the cards of {who} are closed"));
     Ok(())
@@ -114,7 +114,7 @@ pub(super) fn pardon(txn: &mut Transaction<'_>, id: &str) -> Result<()> {
     customer.struck_before = CardId::default();
     customer.struck_out_at = None;
     customer.strikes_from = txn.make_revision();
-    standing::publish(txn, &customer)?;
+    standing::update(txn, &customer)?;
     txn.save_customer(customer)
 }
 

@@ -9,7 +9,10 @@ use bitcard_common::{
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
-use super::{standing, transaction::Transaction};
+use super::{
+    standing::{self, EarlierCards},
+    transaction::Transaction,
+};
 use crate::{
     error::{Error, Result},
     records::{
@@ -49,7 +52,7 @@ impl Subscribe {
 
         let start_is_ahead = starts_at.is_some_and(|start| start > txn.now);
         if start_is_ahead && starts_at != customer.starts_at {
-            standing::supersede_cards(txn, &mut customer, Some(txn.now))?;
+            standing::supersede_cards(txn, &mut customer, EarlierCards::CloseAt(txn.now))?;
         }
         customer.starts_at = starts_at;
         customer.sold = true;
@@ -166,12 +169,13 @@ pub(super) fn set_order(
     let holds = |number: &u32| documents.binary_search(number).is_ok();
     // Buying a document forgives the strike for it.
     customer.strikes.retain(|strike| !holds(&strike.document));
-    let closes_at = if txn.state.expand(&old_order).iter().all(holds) {
-        None
+    let has_shrunk = !txn.state.expand(&old_order).iter().all(holds);
+    let earlier_cards = if has_shrunk {
+        EarlierCards::CloseAt(txn.now.plus(grace.duration()))
     } else {
-        Some(txn.now.plus(grace.duration()))
+        EarlierCards::StayOpen
     };
-    standing::supersede_cards(txn, customer, closes_at)
+    standing::supersede_cards(txn, customer, earlier_cards)
 }
 
 /// Brings the index from packages to their holders into line with the customer's new order.
@@ -224,5 +228,5 @@ pub(super) fn set_end(
     if let Some(cutoff) = customer.end_cutoff {
         cutoffs.push(cutoff);
     }
-    standing::publish_with_cutoffs(txn, customer, cutoffs)
+    standing::update_with_cutoffs(txn, customer, cutoffs)
 }

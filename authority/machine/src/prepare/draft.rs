@@ -40,6 +40,15 @@ pub struct NewCard {
     pub canary_failure: Option<CanaryFailure>,
 }
 
+impl From<Box<IssueCard>> for NewCard {
+    fn from(command: Box<IssueCard>) -> Self {
+        Self {
+            command,
+            canary_failure: None,
+        }
+    }
+}
+
 /// What a card is to be made for.
 pub(super) struct CardDraft<'a> {
     pub(super) customer: &'a Customer,
@@ -48,27 +57,33 @@ pub(super) struct CardDraft<'a> {
     pub(super) ends_at: Option<Timestamp>,
     pub(super) terms: &'a CardTerms,
     pub(super) renews: Option<&'a Card>,
-    pub(super) request: Option<RequestHashes>,
+    pub(super) request_hashes: Option<RequestHashes>,
 }
 
 impl CardDraft<'_> {
-    /// Chooses the epoch and the bits.
-    pub(super) fn finish(&self, view: &View<'_>) -> Result<NewCard> {
-        // The customer's row is newer than the state, whose catalogue may lack what it names.
+    /// Makes the card on the canary if the customer falls in its share, and else on the active
+    /// epoch.
+    pub(super) fn choose_epoch_and_bits(&self, view: &View<'_>) -> Result<NewCard> {
+        // A version is the number of the command that last saved the row. The store can be ahead of
+        // this view's state, and the order may then name documents that the state lacks.
         if self.customer.version > view.state.meta.commands {
             return Err(Error::Stale);
         }
         let active = view.state.active_epoch()?.id;
-        let canary = canary_for(view.state, self.customer);
-        match (self.on_epoch(view, canary.unwrap_or(active)), canary) {
-            (Ok(command), _) => Ok(NewCard {
-                command,
-                canary_failure: None,
-            }),
-            (Err(Error::Refused(reason)), Some(epoch)) => {
-                self.instead_of_canary(view, active, CanaryFailure { epoch, reason })
+        let Some(canary) = canary_for(view.state, self.customer) else {
+            return Ok(self.command_for(view, active)?.into());
+        };
+        match self.command_for(view, canary) {
+            Ok(command) => Ok(command.into()),
+            // The card would be past the leak limit there.
+            Err(Error::Refused(reason)) => {
+                let failure = CanaryFailure {
+                    epoch: canary,
+                    reason,
+                };
+                self.instead_of_canary(view, active, failure)
             }
-            (Err(error), _) => Err(error),
+            Err(error) => Err(error),
         }
     }
 
@@ -78,7 +93,7 @@ impl CardDraft<'_> {
         active: EpochId,
         failure: CanaryFailure,
     ) -> Result<NewCard> {
-        let command = self.on_epoch(view, active)?;
+        let command = self.command_for(view, active)?;
         // A card that is past the limit on both epochs is no fault of the canary.
         let canary_failure = match self.leak_limit(view) {
             Some(limit) if command.leak.share > limit => None,
@@ -90,7 +105,7 @@ impl CardDraft<'_> {
         })
     }
 
-    fn on_epoch(&self, view: &View<'_>, epoch: EpochId) -> Result<Box<IssueCard>> {
+    fn command_for(&self, view: &View<'_>, epoch: EpochId) -> Result<Box<IssueCard>> {
         let state = view.state;
         let issuer = view.issuers.issuer(state, epoch)?;
         let documents = state.expand(self.order.as_ref().unwrap_or(&self.customer.order));
@@ -106,11 +121,11 @@ impl CardDraft<'_> {
             order: self.order.clone(),
             ends_at: self.ends_at,
             renews: self.renews.map(|card| card.claims.id),
-            request: self.request,
+            request_hashes: self.request_hashes,
             terms: self.terms.clone(),
             lifetime: view.config.lifetime_under(self.terms),
             grace: view.config.grace.into(),
-            needs: last_change_to(state, &issuer, &documents),
+            documents_revision: last_change_to(state, &issuer, &documents),
             horizon: state.documents.len() as u32,
             strike_limit: strike_limit(self.terms.strikes, documents.len()),
             salt,

@@ -50,9 +50,9 @@ pub fn issue(view: &View<'_>, request: &CardRequest) -> Result<PreparedCard> {
         ends_at: request.ends_at.or(stored_end),
         terms: &request.terms,
         renews: None,
-        request: request.hashes,
+        request_hashes: request.hashes,
     };
-    Ok(PreparedCard::New(draft.finish(view)?))
+    Ok(PreparedCard::New(draft.choose_epoch_and_bits(view)?))
 }
 
 /// The card that was issued under this request id, if one was.

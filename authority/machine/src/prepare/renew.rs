@@ -65,9 +65,9 @@ pub fn renew(view: &View<'_>, id: CardId, renewal: Renewal) -> Result<PreparedCa
         ends_at: customer.ends_at,
         terms: &card.terms,
         renews: Some(&card),
-        request: None,
+        request_hashes: None,
     };
-    Ok(PreparedCard::New(draft.finish(view)?))
+    Ok(PreparedCard::New(draft.choose_epoch_and_bits(view)?))
 }
 
 /// Whether a new card would be no better: this one is sound, and is young or ends with its

@@ -82,6 +82,11 @@ impl Customer {
         }
     }
 
+    /// Whether a pardon or a strike-out has ever restarted the count of strikes.
+    pub(crate) fn strikes_were_reset(&self) -> bool {
+        self.strikes_from > Revision::default()
+    }
+
     pub(crate) fn salt_for(&self, epoch: EpochId) -> Option<KeptSalt> {
         self.salts.iter().find(|kept| kept.epoch == epoch).copied()
     }

@@ -122,7 +122,7 @@ fn a_canary_takes_its_share_of_customers_and_then_becomes_active() {
         let Ok(PreparedCard::New(card)) = prepare::issue(&library.view(), &request) else {
             panic!("reader {number} got no new card");
         };
-        if card.command.salt.epoch == epoch {
+        if card.command.epoch() == epoch {
             on_canary += 1;
         }
     }
@@ -168,7 +168,7 @@ fn a_canary_that_leaks_past_the_limit_fails_and_the_card_is_issued_all_the_same(
     };
 
     assert_eq!(card.canary_failure.unwrap().epoch, canary);
-    assert_eq!(Some(card.command.salt.epoch), library.state.meta.active);
+    assert_eq!(Some(card.command.epoch()), library.state.meta.active);
 }
 
 #[test]
