@@ -7,8 +7,7 @@ use bitcard_common::{Pseudonym, Reason};
 /// One request of a reader.
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
-    /// The target as it was sent, or the check's outcome when the headers have already settled it.
-    pub(crate) target: Result<&'a [u8], Reason>,
+    pub(crate) target: RequestTarget<'a>,
     pub(crate) card: &'a [u8],
     /// Why the card is no good, when that is known already. The card is then not looked at.
     pub(crate) card_error: Option<Reason>,
@@ -16,12 +15,23 @@ pub struct Request<'a> {
     pub(crate) incidental: bool,
 }
 
+/// What a request asks for.
+#[derive(Clone, Copy)]
+pub(crate) enum RequestTarget<'a> {
+    /// The path and the query, undecoded.
+    AsSent(&'a [u8]),
+    /// The proxy named no target, or more than one.
+    Missing,
+    /// A browser's CORS preflight, which the settings let through whatever it is for.
+    AllowedPreflight,
+}
+
 impl<'a> Request<'a> {
     /// A request with no card. `target` is the path exactly as it was sent, undecoded, with or
     /// without its query.
     pub fn new(target: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         Self {
-            target: Ok(target.as_ref()),
+            target: RequestTarget::AsSent(target.as_ref()),
             card: &[],
             card_error: None,
             host: &[],
@@ -56,7 +66,9 @@ impl<'a> Request<'a> {
 
     /// The target without its query, which can hold a card.
     pub(crate) fn path(&self) -> &'a [u8] {
-        let target = self.target.unwrap_or_default();
+        let RequestTarget::AsSent(target) = self.target else {
+            return &[];
+        };
         let mut parts = target.split(|&byte| byte == b'?');
         parts.next().unwrap_or_default()
     }

@@ -18,9 +18,18 @@ pub(super) struct Search<'a> {
     /// The reader's card, or why there is no valid one.
     card: Result<ValidCard<'a>, Reason>,
     nearest: Option<PathEntry>,
-    /// Whether no further document can change the outcome. With a valid card and a priced nearest
-    /// document, this means that the card opens one of the documents.
-    settled: bool,
+    progress: SearchProgress,
+}
+
+/// Whether a further document can still change the outcome.
+#[derive(Clone, Copy, PartialEq)]
+enum SearchProgress {
+    /// The card has opened none of the documents so far.
+    Searching,
+    /// The card's bits open one of them.
+    Opened,
+    /// The bits do not matter: the nearest document is not priced, or there is no valid card.
+    DecidedWithoutBits,
 }
 
 impl<'a> Search<'a> {
@@ -34,10 +43,10 @@ impl<'a> Search<'a> {
         let mut search = Self {
             card,
             nearest: None,
-            settled: false,
+            progress: SearchProgress::Searching,
         };
         search.visit_path(policy, target.host(), target.path());
-        if !search.settled && policy.layout().has_prefixes() {
+        if !search.is_settled() && policy.layout().has_prefixes() {
             search.visit_prefixes(policy, target);
         }
         search
@@ -51,7 +60,7 @@ impl<'a> Search<'a> {
         for prefix in ancestors(target.path()) {
             if policy.layout().has_prefixes_with(slashes) {
                 self.visit_path(policy, target.host(), prefix);
-                if self.settled {
+                if self.is_settled() {
                     return;
                 }
             }
@@ -70,7 +79,7 @@ impl<'a> Search<'a> {
             && !gives_way(on_this_host, on_all_hosts)
         {
             self.visit(on_this_host);
-            if self.settled {
+            if self.is_settled() {
                 return;
             }
         }
@@ -84,10 +93,16 @@ impl<'a> Search<'a> {
     #[inline]
     fn visit(&mut self, entry: PathEntry) {
         let nearest = *self.nearest.get_or_insert(entry);
-        self.settled = match (nearest.access(), &self.card) {
-            (Access::Priced, Ok(card)) => card.opens(entry),
-            _ => true,
+        self.progress = match (nearest.access(), &self.card) {
+            (Access::Priced, Ok(card)) if card.opens(entry) => SearchProgress::Opened,
+            (Access::Priced, Ok(_)) => SearchProgress::Searching,
+            _ => SearchProgress::DecidedWithoutBits,
         };
+    }
+
+    #[inline]
+    fn is_settled(&self) -> bool {
+        self.progress != SearchProgress::Searching
     }
 
     /// Returns the most specific document that covers the target, if any does.
@@ -117,7 +132,7 @@ impl<'a> Search<'a> {
 
         if nearest.access() == Access::Withdrawn {
             Reason::Withdrawn
-        } else if self.settled {
+        } else if self.progress == SearchProgress::Opened {
             Reason::Open
         } else if card.is_within_horizon(nearest.document()) {
             Reason::NotOnCard

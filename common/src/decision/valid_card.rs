@@ -86,7 +86,7 @@ impl<'a> ValidCard<'a> {
 }
 
 /// Refuses a card that is revoked, struck out or superseded, under this policy or one that it has
-/// inherited.
+/// inherited. This policy is looked at first.
 #[inline]
 fn check_standing(current: &Policy, claims: &Claims, now: Timestamp) -> Result<(), Reason> {
     let mut pardoned = false;
@@ -112,7 +112,7 @@ fn check_standing(current: &Policy, claims: &Claims, now: Timestamp) -> Result<(
 
         // A pardon restarts the count of strikes, and also lifts what an earlier generation had
         // decided.
-        if standing.strikes_from.generation == policy.revision().generation {
+        if standing.strikes_restarted_in(policy.revision().generation) {
             pardoned = true;
         }
     }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::state_hash::{FactTag, StateHash};
 use crate::{CardId, Pseudonym, Revision, Timestamp};
 
-/// The end of the grace that cards get when their order shrinks.
+/// A time at which earlier cards stop opening, because their order has shrunk, ends early or starts
+/// later. They are then denied as `superseded`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Cutoff {
     /// The cutoff concerns the cards with a lower id than this.
@@ -24,8 +25,8 @@ pub struct Standing {
     pub revoked_before: CardId,
     /// Cards below this id are struck out: their holder reached the strike limit.
     pub struck_before: CardId,
-    /// Cards below this id were issued for an earlier order. They renew at once and earn no
-    /// strikes.
+    /// Cards below this id were issued for an earlier order. They still open, until a cutoff says
+    /// otherwise. They renew at once and earn no strikes.
     pub superseded_before: CardId,
     /// There is one cutoff for each shrink of the order, so that a second shrink does not lengthen
     /// the grace of the first.
@@ -37,13 +38,19 @@ pub struct Standing {
 }
 
 impl Standing {
-    /// Returns when the card stops opening because its order shrank, if it did.
+    /// Returns when the card stops opening, if a cutoff concerns it.
     pub fn cutoff(&self, card: CardId) -> Option<Timestamp> {
         self.cutoffs
             .iter()
             .filter(|cutoff| card < cutoff.before)
             .map(|cutoff| cutoff.at)
             .min()
+    }
+
+    /// Tells whether the count of strikes last started in this generation, as it does at a pardon.
+    #[inline]
+    pub(crate) fn strikes_restarted_in(&self, generation: u32) -> bool {
+        self.strikes_from.generation == generation
     }
 
     /// Returns the term that this standing of this customer has in the state hash.

@@ -60,7 +60,7 @@ impl Checker {
         let steps = CheckSteps::new(&self.shared, &loaded, now)?;
 
         let mut uncached = None;
-        let found = steps.find_card(text, &mut self.cards, &mut uncached)?;
+        let found = steps.cached_or_verified(text, &mut self.cards, &mut uncached)?;
         steps.validate(found.card)?;
         Ok(())
     }
@@ -82,11 +82,12 @@ impl Checker {
             Err(reason) => return recorder.conclude(reason, None),
         };
 
-        // A bad card does not end the check, because a public path needs none.
+        // This only keeps alive a card that is not cached, for as long as `found` borrows it.
         let mut uncached = None;
+        // A bad card does not end the check, because a public path needs none.
         let found = match request.card_error {
             Some(reason) => Err(reason),
-            None => steps.find_card(request.card, &mut self.cards, &mut uncached),
+            None => steps.cached_or_verified(request.card, &mut self.cards, &mut uncached),
         };
         let valid = match &found {
             Ok(found) => steps.validate(found.card),

@@ -12,7 +12,7 @@ use bitcard_common::{
 use bitcard_proto::v1::Denial;
 
 use super::card_cache::CardCache;
-use crate::{Request, renewal::CardRenewal, shared::Shared};
+use crate::{Request, renewal::CardRenewal, request::RequestTarget, shared::Shared};
 
 /// One policy and one time, which every step of a check uses.
 pub(super) struct CheckSteps<'a> {
@@ -32,7 +32,7 @@ pub(super) struct FoundCard<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct CardStatus {
     /// Whether the customer's order has changed since the card was issued.
-    is_superseded: bool,
+    is_for_earlier_order: bool,
     /// The mark on the card's epoch, if that epoch is live.
     epoch_mark: Option<EpochMark>,
 }
@@ -41,7 +41,7 @@ impl CardStatus {
     /// Whether the card should be replaced at once, however young it is.
     #[inline]
     fn is_outdated(self) -> bool {
-        self.is_superseded || self.epoch_mark == Some(EpochMark::Recalled)
+        self.is_for_earlier_order || self.epoch_mark == Some(EpochMark::Recalled)
     }
 
     /// Whether the card's successor might be allowed where this reason denied the card.
@@ -71,10 +71,14 @@ impl<'a> CheckSteps<'a> {
         })
     }
 
-    /// The request's target in its one canonical spelling.
+    /// The request's target in its one canonical spelling, or the reason that ends the check here.
     #[inline]
     pub(super) fn parse_target<'r>(&self, request: &Request<'r>) -> Result<Target<'r>, Reason> {
-        let as_sent = request.target?;
+        let as_sent = match request.target {
+            RequestTarget::AsSent(target) => target,
+            RequestTarget::Missing => return Err(Reason::MissingTarget),
+            RequestTarget::AllowedPreflight => return Err(Reason::Preflight),
+        };
         if self.shared.settings.deny_encoded_slashes && has_encoded_slash(request.path()) {
             return Err(Reason::BadTarget);
         }
@@ -94,7 +98,7 @@ impl<'a> CheckSteps<'a> {
     /// cards can push out the readers' own. Any other verified card is put in `uncached`, which
     /// keeps it for the rest of the check.
     #[inline]
-    pub(super) fn find_card<'c>(
+    pub(super) fn cached_or_verified<'c>(
         &self,
         text: &[u8],
         cache: &'c mut CardCache,
@@ -155,7 +159,8 @@ impl<'a> CheckSteps<'a> {
         let standing = self.policy.standing(claims.customer);
         let epoch = self.policy.epoch(claims.epoch);
         CardStatus {
-            is_superseded: standing.is_some_and(|standing| claims.id < standing.superseded_before),
+            is_for_earlier_order: standing
+                .is_some_and(|standing| claims.id < standing.superseded_before),
             epoch_mark: epoch.map(|epoch| epoch.header().mark),
         }
     }
@@ -170,7 +175,8 @@ impl<'a> CheckSteps<'a> {
         status: CardStatus,
         decision: Decision,
     ) {
-        let is_excused = request.incidental || status.is_superseded || self.shared.settings.shadow;
+        let is_excused =
+            request.incidental || status.is_for_earlier_order || self.shared.settings.shadow;
         if is_excused || !is_unpaid(decision.reason) {
             return;
         }

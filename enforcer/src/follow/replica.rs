@@ -76,9 +76,15 @@ impl VerifiedPolicy {
 struct PendingUpdate {
     header: VerifiedHeader,
     parts_received: usize,
-    /// The policy that the parts are applied to. It is `None` for a snapshot of the current
-    /// revision, which only the disk wants.
-    policy: Option<Policy>,
+    destination: UpdateDestination,
+}
+
+/// Where the parts of an update go, besides the disk.
+enum UpdateDestination {
+    /// They are applied to this policy, which becomes the current one.
+    Policy(Box<Policy>),
+    /// Nowhere: this is a snapshot of the current revision, which only the disk wants.
+    DiskOnly,
 }
 
 impl PendingUpdate {
@@ -88,7 +94,7 @@ impl PendingUpdate {
             return Err(RefusalReason::PartHash);
         }
 
-        if let Some(policy) = &mut self.policy {
+        if let UpdateDestination::Policy(policy) = &mut self.destination {
             for edit in edits::from_part(part.clone())? {
                 policy.apply(&edit)?;
             }
@@ -175,10 +181,14 @@ impl Replica {
             }
         }
 
-        let policy = match statement.kind {
-            HeaderKind::Snapshot if is_current => None,
-            HeaderKind::Snapshot => Some(Policy::empty(self.library)),
-            HeaderKind::Change => Some(self.copy_for_change(&statement)?),
+        let destination = match statement.kind {
+            HeaderKind::Snapshot if is_current => UpdateDestination::DiskOnly,
+            HeaderKind::Snapshot => {
+                UpdateDestination::Policy(Box::new(Policy::empty(self.library)))
+            }
+            HeaderKind::Change => {
+                UpdateDestination::Policy(Box::new(self.copy_for_change(&statement)?))
+            }
             // The verifier has refused a header of no kind.
             HeaderKind::Heartbeat | HeaderKind::Unspecified => {
                 if is_current {
@@ -190,7 +200,7 @@ impl Replica {
         self.advance(PendingUpdate {
             header,
             parts_received: 0,
-            policy,
+            destination,
         })
     }
 
@@ -219,8 +229,9 @@ impl Replica {
 
     /// Makes the update's policy the current one, if it came out as the authority's did.
     fn finish(&mut self, update: PendingUpdate) -> Result<(), RefusalReason> {
-        let Some(mut policy) = update.policy else {
-            return Ok(());
+        let mut policy = match update.destination {
+            UpdateDestination::Policy(policy) => *policy,
+            UpdateDestination::DiskOnly => return Ok(()),
         };
         let statement = update.header.statement;
         if policy.state_hash() != statement.state_hash {

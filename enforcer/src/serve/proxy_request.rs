@@ -8,7 +8,10 @@ use super::{
     headers::{self, Headers, MAX_CARDS, has_header, header_values},
     thread_checker::with_checker,
 };
-use crate::{Checker, Request, Verdict, settings::resolved::ResolvedSettings, shared::Shared};
+use crate::{
+    Checker, Request, Verdict, request::RequestTarget, settings::resolved::ResolvedSettings,
+    shared::Shared,
+};
 
 /// The headers that mark a request for a part of a document, or a browser's prefetch.
 const INCIDENTAL_HEADERS: [&str; 5] = ["range", "sec-purpose", "purpose", "x-purpose", "x-moz"];
@@ -91,20 +94,22 @@ pub(super) fn read_and_check<'a>(
     })
 }
 
-/// The target, or the check's outcome when there is no target or no need to look at it.
+/// Reads what the request asks for.
 #[inline]
 fn target_to_check<'a>(
     settings: &ResolvedSettings,
     line: RequestLine<'a>,
     headers: Headers<'_>,
-) -> Result<&'a [u8], Reason> {
-    let target = line.target.ok_or(Reason::MissingTarget)?;
+) -> RequestTarget<'a> {
+    let Some(target) = line.target else {
+        return RequestTarget::Missing;
+    };
     let is_preflight =
         line.method == b"OPTIONS" && has_header(headers, "access-control-request-method");
     if is_preflight && settings.allow_preflight {
-        return Err(Reason::Preflight);
+        return RequestTarget::AllowedPreflight;
     }
-    Ok(target)
+    RequestTarget::AsSent(target)
 }
 
 /// Whether the request is one that gives no strike: another site's page embeds the document, the

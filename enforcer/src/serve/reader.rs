@@ -14,6 +14,7 @@ use super::{
 use crate::{
     Checker, Verdict,
     renewal::{NotRenewed, TIME_LIMIT},
+    request::RequestTarget,
     shared::Shared,
 };
 
@@ -125,7 +126,7 @@ pub(super) fn denial(
 
     if verdict.renewal_may_help
         && proxied.is_redirectable
-        && let Ok(target) = proxied.request.target
+        && let RequestTarget::AsSent(target) = proxied.request.target
     {
         let destination = path_within_site(target);
         let encoded: String = form_urlencoded::byte_serialize(destination.as_bytes()).collect();
