@@ -71,7 +71,7 @@ impl DocumentSet {
         self.origins[index.as_usize()]
     }
 
-    pub(crate) fn is_listed(&self, index: DocumentIndex) -> bool {
+    pub(crate) fn is_in_catalog(&self, index: DocumentIndex) -> bool {
         self.listed[index.as_usize()]
     }
 
@@ -87,7 +87,7 @@ impl DocumentSet {
     /// Whether a listed document has this id.
     pub(crate) fn lists_id(&self, id: &str) -> bool {
         self.find(id, self.half_hash(id))
-            .is_some_and(|index| self.is_listed(index))
+            .is_some_and(|index| self.is_in_catalog(index))
     }
 
     /// Returns the document with this id, which is added if it is new.

@@ -37,12 +37,14 @@ pub(super) fn merge_lists(
 
     let mut has_partner = vec![false; titles.len()];
     for listed in listed_titles {
-        let partner = index
-            .find(&listed.ids)
-            .filter(|&position| !has_partner[position])
-            .min_by_key(|&position| titles[position].comparable_name() != listed.comparable_name());
-        match partner {
-            Some(position) => {
+        let mut candidates: Vec<_> = index.find(&listed.ids).collect();
+        candidates.retain(|&position| !has_partner[position]);
+        let name = listed.comparable_name();
+        let same_name = candidates
+            .iter()
+            .find(|&&position| titles[position].comparable_name() == name);
+        match same_name.or(candidates.first()) {
+            Some(&position) => {
                 titles[position].ids.merge(listed.ids);
                 titles[position].path = listed.path;
                 has_partner[position] = true;
@@ -140,7 +142,7 @@ fn count_titles_per_key(titles: &[Title]) -> HashMap<CompactString, u32> {
 fn choose_document(matches: &[DocumentIndex], builder: &LibraryBuilder) -> Option<DocumentIndex> {
     let listed = matches
         .iter()
-        .find(|&&document| builder.documents.is_listed(document));
+        .find(|&&document| builder.documents.is_in_catalog(document));
     listed.or(matches.first()).copied()
 }
 
@@ -151,7 +153,7 @@ fn record_duplicates(
     builder: &mut LibraryBuilder,
 ) {
     for &document in matches {
-        if document != chosen && !builder.documents.is_listed(document) {
+        if document != chosen && !builder.documents.is_in_catalog(document) {
             builder.duplicates.insert(document, chosen);
         }
     }
