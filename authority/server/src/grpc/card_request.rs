@@ -75,7 +75,7 @@ fn check_limits(message: &v1::IssueRequest) -> Result<(), Status> {
     }
     if let Some(rule) = message.strikes {
         if !(0.0..=1e6).contains(&rule.per_document) {
-            return Err(invalid("strikes per document cannot be negative"));
+            return Err(invalid("strikes per document run from 0 to 1,000,000"));
         }
         if rule.fixed == 0 && rule.per_document == 0.0 {
             return Err(invalid("a strike limit is at least 1"));
