@@ -10,16 +10,16 @@ use crate::Timestamp;
 /// Writes a number with thousands separators, and to about three significant digits when it is
 /// small.
 pub fn number(value: f64) -> String {
+    // An empty sum of floats is -0, which would print with its sign.
+    if value == 0.0 {
+        return "0".into();
+    }
     let magnitude = value.abs();
-    if magnitude > 0.0 && magnitude < 1e-4 {
+    if magnitude < 1e-4 {
         return format!("{value:.2e}");
     }
 
-    let decimals = if magnitude == 0.0 {
-        0
-    } else {
-        (2.0 - magnitude.log10().floor()).max(0.0) as usize
-    };
+    let decimals = (2.0 - magnitude.log10().floor()).max(0.0) as usize;
     let text = format!("{value:.decimals$}");
     if decimals > 0 {
         text.trim_end_matches('0').trim_end_matches('.').into()
@@ -144,6 +144,7 @@ mod tests {
     fn numbers_keep_their_whole_part_and_about_three_digits() {
         let cases = [
             (0.0, "0"),
+            (-0.0, "0"),
             (0.012_34, "0.0123"),
             (7.0, "7"),
             (45.26, "45.3"),
