@@ -1,126 +1,32 @@
-//! Generates the Rust code from the `.proto` files, with no `protoc` to install.
+//! Generates the gRPC clients and servers from the `.proto` files, with no `protoc` to install.
 
-use std::{env, error::Error, fs, path::PathBuf};
-
-use prost::Message;
-use tonic_prost_build::Builder;
-
-/// The messages that the command line prints as JSON, field for field.
-const PRINTED: &[&str] = &[
-    "AuditEntry",
-    "Canary",
-    "CardSummary",
-    "Customer",
-    "DiffEpochsResponse",
-    "Document",
-    "Drift",
-    "Enforcer",
-    "Epoch",
-    "EpochMeasure",
-    "GetCustomerResponse",
-    "GetEpochResponse",
-    "GetStatusResponse",
-    "GroupSize",
-    "ImportCatalogResponse",
-    "Key",
-    "Laggard",
-    "GetClusterResponse",
-    "Leak",
-    "Member",
-    "ListedCard",
-    "ListedDocument",
-    "ListedStrike",
-    "PackageSummary",
-    "Receipt",
-    "RemoveDocumentsResponse",
-    "Revision",
-    "RevokeResponse",
-    "Rollout",
-    "Token",
-    "Verdict",
-];
-
-/// The fields that print as a word, each with its enum.
-const WORDS: &[(&str, &str)] = &[
-    ("CardSummary.encoding", "Encoding"),
-    ("DiffEpochsResponse.objective", "Objective"),
-    ("GetStatusResponse.replanning", "Replanning"),
-    ("Member.state", "MemberState"),
-    ("Key.state", "KeyState"),
-    ("Epoch.objective", "Objective"),
-    ("Epoch.state", "EpochState"),
-    ("Laggard.lag", "Lag"),
-    ("Rollout.phase", "RolloutPhase"),
-    ("Token.role", "Role"),
-];
-
-/// The fields whose own fields print in their place.
-const FLATTENED: &[&str] = &[
-    "EpochMeasure.epoch",
-    "GetCustomerResponse.customer",
-    "ListedCard.summary",
-    "GetEpochResponse.epoch",
-    "ListedDocument.document",
-    "Receipt.summary",
-];
+use std::error::Error;
 
 fn main() -> Result<(), Box<dyn Error>> {
     generate_bitcard()?;
     generate_envoy()
 }
 
-/// Generates the package `bitcard.v1`, and saves its descriptors for server reflection.
+/// Generates the services of the package `bitcard.v1`. Its messages come from `bitcard-messages`.
 fn generate_bitcard() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=bitcard");
     let mut files = Vec::new();
-    for entry in fs::read_dir("bitcard/v1")? {
+    for entry in std::fs::read_dir("bitcard/v1")? {
         files.push(entry?.path());
     }
     files.sort();
 
-    let descriptors = protox::compile(files, ["."])?;
-    let out_dir = PathBuf::from(env::var("OUT_DIR")?);
-    fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
-
-    let builder = base_builder().btree_map(".");
-    with_json_attributes(builder).compile_fds(descriptors)?;
-    Ok(())
-}
-
-/// A generator that writes clients and servers only under the feature `grpc`.
-fn base_builder() -> Builder {
-    let grpc = env::var_os("CARGO_FEATURE_GRPC").is_some();
     tonic_prost_build::configure()
-        .build_client(grpc)
-        .build_server(grpc)
-        .bytes(".")
-}
-
-/// Adds the serde attributes with which messages print as JSON.
-fn with_json_attributes(mut builder: Builder) -> Builder {
-    for message in PRINTED {
-        builder = builder.message_attribute(full_name(message), "#[derive(serde::Serialize)]");
-    }
-    for (field, enum_name) in WORDS {
-        let attribute =
-            format!("#[serde(serialize_with = \"crate::words::serialize::<{enum_name}, _>\")]");
-        builder = builder.field_attribute(full_name(field), attribute);
-    }
-    for field in FLATTENED {
-        builder = builder.field_attribute(full_name(field), "#[serde(flatten)]");
-    }
-    builder
-}
-
-/// Puts the package before the name of a message or a field.
-fn full_name(name: &str) -> String {
-    format!(".bitcard.v1.{name}")
+        .extern_path(".bitcard.v1", "::bitcard_messages::v1")
+        .compile_fds(protox::compile(files, ["."])?)?;
+    Ok(())
 }
 
 /// Generates Envoy's external authorisation service.
 fn generate_envoy() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=envoy");
     let descriptors = protox::compile(["envoy/ext_authz.proto"], ["."])?;
-    base_builder().compile_fds(descriptors)?;
+    let builder = tonic_prost_build::configure().bytes(".");
+    builder.compile_fds(descriptors)?;
     Ok(())
 }

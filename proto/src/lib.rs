@@ -1,16 +1,8 @@
-//! The gRPC protocol of bitcard: the generated code, and the signed form in which policy travels.
+//! The gRPC protocol of bitcard: its clients and servers, with all of `bitcard-messages`.
 
-mod chunks;
-pub mod edits;
-mod revision;
-pub mod signed;
-mod words;
-
-use std::time::Duration;
-
-pub use chunks::{CHUNK_BYTES, chunks};
-pub use revision::revision;
-pub use words::Word;
+pub use bitcard_messages::{
+    CHUNK_BYTES, DESCRIPTORS, HEARTBEAT, SILENCE_LIMIT, Word, chunks, edits, revision, signed,
+};
 
 /// The messages and services of the package `bitcard.v1`.
 #[allow(
@@ -21,7 +13,9 @@ pub use words::Word;
     reason = "generated code"
 )]
 pub mod v1 {
-    include!(concat!(env!("OUT_DIR"), "/bitcard.v1.rs"));
+    pub use bitcard_messages::v1::*;
+
+    tonic::include_proto!("bitcard.v1");
 }
 
 /// As much of Envoy's external authorisation service as an enforcer uses.
@@ -33,14 +27,5 @@ pub mod v1 {
     reason = "generated code"
 )]
 pub mod envoy {
-    include!(concat!(env!("OUT_DIR"), "/envoy.service.auth.v3.rs"));
+    tonic::include_proto!("envoy.service.auth.v3");
 }
-
-/// The encoded descriptors of the package `bitcard.v1`, for server reflection.
-pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
-
-/// How often each end of the stream sends a message when nothing changes.
-pub const HEARTBEAT: Duration = Duration::from_secs(2);
-
-/// Either end drops a stream that has been silent for this long.
-pub const SILENCE_LIMIT: Duration = Duration::from_secs(8);

@@ -1,7 +1,7 @@
 //! Adding, rotating and removing the credentials of people, shops and enforcers.
 
 use bitcard_common::{Timestamp, words::quoted};
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 use serde::{Deserialize, Serialize};
 
 use super::transaction::Transaction;

@@ -9,8 +9,8 @@ use bitcard_common::{
     policy::Fact,
     words::{counted, quoted},
 };
+use bitcard_messages::signed::Hash;
 use bitcard_planner::Leak;
-use bitcard_proto::signed::Hash;
 use serde::{Deserialize, Serialize};
 use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 

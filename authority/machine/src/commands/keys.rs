@@ -1,7 +1,7 @@
 //! Signing keys. Each is staged, then signs, and then verifies until its last card has expired.
 
 use bitcard_common::{KeyId, policy::Fact, words::date};
-use bitcard_proto::signed::vouch;
+use bitcard_messages::signed::vouch;
 use ed25519_dalek::SigningKey;
 use serde::{Deserialize, Serialize};
 

@@ -6,7 +6,7 @@ use bitcard_common::{
     Revision, Timestamp,
     policy::{Edit, Fact},
 };
-use bitcard_proto::{
+use bitcard_messages::{
     edits::to_parts,
     signed::{Hash, Statement},
     v1::HeaderKind,

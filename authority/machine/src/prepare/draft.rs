@@ -10,8 +10,8 @@
 use std::num::NonZeroU32;
 
 use bitcard_common::{CardId, EpochId, Revision, Timestamp, bits::Salt, words::percent};
+use bitcard_messages::signed::Hash;
 use bitcard_planner::{Choice, Issuer, SaltChoice};
-use bitcard_proto::signed::Hash;
 
 use crate::{
     commands::{Basis, CanaryFailure, IssueCard, RequestHashes},

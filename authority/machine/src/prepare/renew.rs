@@ -1,7 +1,7 @@
 //! Preparing a renewal: a card that is presented is replaced by one for the order of today.
 
 use bitcard_common::{CardId, Timestamp, card, policy::EpochMark};
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 
 use super::draft::{CardDraft, PreparedCard};
 use crate::{

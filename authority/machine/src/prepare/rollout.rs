@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bitcard_common::{EpochId, Revision, Timestamp, words::quoted};
-use bitcard_proto::SILENCE_LIMIT;
+use bitcard_messages::SILENCE_LIMIT;
 
 use crate::{
     commands::{CanaryFailure, Command},

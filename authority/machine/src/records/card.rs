@@ -1,8 +1,8 @@
 //! Issued cards.
 
 use bitcard_common::{CardId, KeyId, Timestamp, bits::Depth, card::Claims};
+use bitcard_messages::signed::Hash;
 use bitcard_planner::Leak;
-use bitcard_proto::signed::Hash;
 use serde::{Deserialize, Serialize};
 use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 

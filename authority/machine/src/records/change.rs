@@ -1,7 +1,7 @@
 //! A signed change to the policy, as it is sent and as it is stored.
 
 use bitcard_common::Revision;
-use bitcard_proto::{
+use bitcard_messages::{
     signed::{Hash, Sealed},
     v1,
 };

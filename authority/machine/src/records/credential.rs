@@ -1,7 +1,7 @@
 //! The tokens of people, shops and enforcers. Only their hashes are kept.
 
 use bitcard_common::Timestamp;
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 use serde::{Deserialize, Serialize};
 use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 

@@ -6,7 +6,7 @@ use bitcard_common::{
     policy::Cutoff,
     words::{date, quoted},
 };
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 use serde::{Deserialize, Serialize};
 use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 

@@ -1,7 +1,7 @@
 //! Signing keys.
 
 use bitcard_common::{KeyId, Revision, Timestamp};
-use bitcard_proto::signed::Signer;
+use bitcard_messages::signed::Signer;
 use ed25519_dalek::{Signature, SigningKey};
 use serde::{Deserialize, Serialize};
 

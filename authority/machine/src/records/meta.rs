@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use bitcard_common::{
     EpochId, KeyId, LibraryId, Revision, Timestamp, policy::StateHash, positions::Secret,
 };
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 use ed25519_dalek::SigningKey;
 use serde::{Deserialize, Serialize};
 

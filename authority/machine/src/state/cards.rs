@@ -1,7 +1,7 @@
 //! What the state says of customers and their cards.
 
 use bitcard_common::{CardId, Pseudonym, Reason, Timestamp, card};
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 
 use super::definition::State;
 use crate::{

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use bitcard_common::Revision;
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 use imbl::Vector;
 
 use crate::records::SignedChange;

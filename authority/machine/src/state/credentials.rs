@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bitcard_common::Timestamp;
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 
 use super::definition::{LiveKey, State};
 use crate::{

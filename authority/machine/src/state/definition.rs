@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use bitcard_common::{EpochId, KeyId, LibraryId, policy::Policy};
+use bitcard_messages::signed::{Hash, Signer};
 use bitcard_planner::Loads;
-use bitcard_proto::signed::{Hash, Signer};
 use compact_str::CompactString;
 use imbl::{HashMap, OrdMap, Vector};
 

@@ -6,7 +6,7 @@ use bitcard_common::{
     CardId, EpochId, KeyId, Pseudonym, Revision,
     policy::{Fact, Fingerprint},
 };
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 
 /// The two parts of a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

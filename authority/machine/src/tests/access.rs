@@ -1,7 +1,7 @@
 //! Tokens, signing keys and members.
 
 use bitcard_common::Reason;
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 
 use super::fixture::{HOUR, MemoryLibrary, TestFleet, assert_fails};
 use crate::{

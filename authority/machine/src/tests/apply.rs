@@ -1,7 +1,7 @@
 //! What holds for every command.
 
 use bitcard_common::Revision;
-use bitcard_proto::signed::{Hash, Verifier};
+use bitcard_messages::signed::{Hash, Verifier};
 
 use super::fixture::{MemoryLibrary, assert_fails, document_at, id_of, import};
 use crate::{Command, Error};

@@ -1,7 +1,7 @@
 //! Issuing cards, and changing the subscriptions behind them.
 
 use bitcard_common::{Reason, bits::Depth};
-use bitcard_proto::signed::Hash;
+use bitcard_messages::signed::Hash;
 
 use super::fixture::{
     DAY, DOCUMENTS, HOUR, MemoryLibrary, add_to_package, assert_fails, id_of, names, request,
