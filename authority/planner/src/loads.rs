@@ -1,6 +1,7 @@
 //! Finds the cheapest bit for a document that joins a finished plan.
 
 use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 
 use crate::{Demand, Document, item::Item};
 
@@ -18,8 +19,7 @@ pub(crate) struct Prior {
 }
 
 /// What placing a document needs to know of one group. It is stored as a pair.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(from = "(f64, f64)", into = "(f64, f64)")]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize_tuple, Deserialize_tuple)]
 struct GroupLoad {
     weight: f64,
     /// The chance that an order holds none of the group's documents.
@@ -39,18 +39,6 @@ impl GroupLoad {
         let group_opened = self.weight * self.untouched * item.probability;
         let item_opened = item.weight * (1.0 - self.untouched * (1.0 - item.probability));
         group_opened + item_opened
-    }
-}
-
-impl From<(f64, f64)> for GroupLoad {
-    fn from((weight, untouched): (f64, f64)) -> Self {
-        Self { weight, untouched }
-    }
-}
-
-impl From<GroupLoad> for (f64, f64) {
-    fn from(load: GroupLoad) -> Self {
-        (load.weight, load.untouched)
     }
 }
 

@@ -30,32 +30,17 @@
 //! below 100.
 
 use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 
 use super::state_hash::{FactTag, StateHash};
 use crate::{EpochId, KeyId};
 
 /// An earlier generation that a later one descends from. It is stored as a pair of numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "(u32, u32)", into = "(u32, u32)")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize_tuple, Deserialize_tuple)]
 pub struct Ancestor {
     pub generation: u32,
     /// How many documents the restore carried over from it.
     pub documents: u32,
-}
-
-impl From<(u32, u32)> for Ancestor {
-    fn from((generation, documents): (u32, u32)) -> Self {
-        Self {
-            generation,
-            documents,
-        }
-    }
-}
-
-impl From<Ancestor> for (u32, u32) {
-    fn from(ancestor: Ancestor) -> Self {
-        (ancestor.generation, ancestor.documents)
-    }
 }
 
 /// Where a generation comes from. It is empty in a library that was never restored.
