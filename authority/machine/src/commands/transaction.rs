@@ -130,6 +130,7 @@ impl<'a> Transaction<'a> {
     /// Signs the revision if there is one, and returns the next state with the rows to write.
     pub(super) fn commit(mut self) -> Result<(State, Writes)> {
         if self.makes_revision {
+            self.state.meta.state_hash = self.state.policy.state_hash();
             let change = self.sign_change()?;
             self.append_change(change)?;
         }
@@ -154,7 +155,7 @@ impl<'a> Transaction<'a> {
             kind: HeaderKind::Change,
             revision: self.state.meta.revision.next(),
             chain: self.state.meta.head,
-            state_hash: self.state.policy.state_hash(),
+            state_hash: self.state.meta.state_hash,
             time: self.now,
         };
         let parts = to_parts(std::mem::take(&mut self.edits));
@@ -171,7 +172,6 @@ impl<'a> Transaction<'a> {
         self.state.policy.set_revision(change.revision);
         self.state.meta.revision = change.revision;
         self.state.meta.head = change.head;
-        self.state.meta.state_hash = self.state.policy.state_hash();
 
         self.put(CHANGES, change.revision, &StoredChange::from(&change))?;
         self.state.changes.push(change);
