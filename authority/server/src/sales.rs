@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use bitcard_common::CardId;
 use bitcard_machine::{
     Command, Error, Result, View,
-    prepare::{self, CardRequest, NewCard, PreparedCard, Renewal},
+    prepare::{self, CardRequest, PreparedCard, Renewal},
     reports::{self, IssuedCard},
 };
 use bitcard_proto::signed::Hash;
@@ -85,17 +85,15 @@ impl Sales {
     where
         P: FnOnce(&View<'_>) -> Result<PreparedCard> + Send + 'static,
     {
-        let NewCard {
-            command,
-            canary_failure,
-        } = match self.pool.run(prepare).await? {
+        let card = match self.pool.run(prepare).await? {
             PreparedCard::Existing(id) => return Ok(id),
             PreparedCard::New(card) => card,
         };
-        if let Some(failure) = canary_failure {
+        if let Some(failure) = card.canary_failure {
             roll_back_canary(&self.node, failure).await?;
         }
-        let applied = self.node.submit(actor, Command::Issue(command)).await?;
+        let command = Command::Issue(card.command);
+        let applied = self.node.submit(actor, command).await?;
         applied.card()
     }
 
